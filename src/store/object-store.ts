@@ -1,0 +1,83 @@
+// The store as the filesystem sees it. An object is a number with a sparse array of blocks and some small cells,
+// each under (object, kind, position). Every change is made inside `operate`, and a commit never splits one.
+
+/** Kinds below this belong to the store itself. */
+export const FIRST_FREE_KIND = 1;
+/** Kinds above this belong to the store itself: the block map sorts after an object's other cells. */
+export const LAST_FREE_KIND = 0xfd;
+/** Positions are below this. */
+export const POSITION_LIMIT = 2 ** 48;
+/** Byte offsets in an object are below this: 1 PiB. */
+export const OBJECT_BYTES_LIMIT = 2 ** 50;
+
+/** Decides whether an operation is let in on a full volume. */
+export type Intent =
+  /** Adds cells: refused with ENOSPC when there is no space. */
+  | 'grow'
+  /** Swaps cells for others, as a rename does: may draw on a margin that `df` does not show. */
+  | 'reshape'
+  /** Overwrites or removes: never refused for space. */
+  | 'keep';
+
+export interface Limits {
+  /** The longest value of a cell: at least 300 bytes. */
+  readonly valueBytes: number;
+  /** The most cell bytes that one operation may add. */
+  readonly operationBytes: number;
+  /** The longest `write` or `preallocate` in one operation: whole blocks, 1 MiB on all but tiny volumes. */
+  readonly writeBytes: number;
+  /** How many small values `beforeCommit` may overwrite. */
+  readonly deferredValues: number;
+}
+
+export interface Space {
+  readonly deviceBytes: number;
+  /** What an empty volume holds. */
+  readonly usableBytes: number;
+  readonly usedBytes: number;
+}
+
+export interface ObjectStore {
+  readonly limits: Limits;
+  /** Sixteen random bytes, chosen when the volume was made. */
+  readonly hashKey: Buffer;
+  /** False on a read-only mount, and after a failure. */
+  readonly writable: boolean;
+
+  /**
+   * Waits for room, which may collect and commit, then runs `change` as one atomic step. Refuses with EROFS or ENOSPC.
+   * There is no undo, so `change` looks up all that it will touch, and refuses, before its first change: if it throws
+   * after one, the volume turns read-only and stays at its last commit. Calls do not nest.
+   */
+  operate<Result>(intent: Intent, change: () => Result, cellBytes?: number): Result;
+  /** Runs at the start of each commit. It may only `put` values over others of the same length, and must not throw. */
+  beforeCommit: () => void;
+  /** Makes every finished operation durable, with one flush. After a failure it refuses with EIO. */
+  commit(): void;
+
+  /** A number that was never used before, from 1 up. Object 0 is for cells that belong to the whole volume. */
+  newObject(): number;
+  /** Returns a view that is valid until the next call to the store. */
+  get(object: number, kind: number, position: number): Buffer | undefined;
+  put(object: number, kind: number, position: number, value: Buffer): void;
+  delete(object: number, kind: number, position: number): boolean;
+  /** Visits cells in order from `position` on, while `visit` returns true. `visit` must not call the store. */
+  scan(object: number, kind: number, position: number, visit: (position: number, value: Buffer) => boolean): void;
+
+  /** Fills `into`, with zeros for holes. Any offset and length will do. */
+  read(object: number, offset: number, into: Buffer): void;
+  /** How many bytes of such a write there is space for. Overwrites always fit. May wait, so call it before `operate`. */
+  fit(object: number, offset: number, length: number): number;
+  /** Returns how many blocks the object gained. It makes no change if it throws: ENOSPC, or damage in the way. */
+  write(object: number, offset: number, data: Buffer): number;
+  /** Sets space aside for the holes among these blocks, which go on reading as zeros. Returns and throws as `write`. */
+  preallocate(object: number, firstBlock: number, endBlock: number): number;
+  /** Turns any range of blocks into a hole at once, and returns how many the object lost. No change if it throws. */
+  discard(object: number, firstBlock: number, endBlock: number): number;
+  /** As `discard` for the whole object, which has `blockCount` blocks. It takes bounded time, and skips damage. */
+  discardAll(object: number, blockCount: number): void;
+  /** The first block from `block` on that holds data, or that holds none. Preallocated blocks hold none. */
+  seek(object: number, block: number, target: 'data' | 'hole'): number | undefined;
+
+  space(): Space;
+}

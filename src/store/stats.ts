@@ -1,0 +1,93 @@
+// What a store can tell about itself. These shapes are printed as JSON, so their keys are a promise.
+import type { ZoneState } from '../zns/device.js';
+import type { Space } from './object-store.js';
+
+/** Counted from mkfs on. The first five add up to `deviceBytes`. */
+export interface Writes {
+  /** File blocks written for users. */
+  dataBytes: number;
+  /** File blocks copied by the collector. */
+  gcBytes: number;
+  /** Node images and log sectors. */
+  indexBytes: number;
+  /** Runs and checkpoints. */
+  journalBytes: number;
+  /** Summaries, anchors, and what a crash left uncounted. */
+  otherBytes: number;
+  /** Counted apart from the others, at the device's interface. */
+  deviceBytes: number;
+  requestedBytes: number;
+}
+
+export interface ClassStats {
+  writtenBytes: number;
+  liveBytes: number;
+  zones: number;
+  collectedZones: number;
+  /** What was still live in those zones when they were chosen. */
+  collectedLiveBytes: number;
+}
+
+export interface StoreStats {
+  geometry: { zoneCount: number; zoneSizeBytes: number; zoneCapacityBytes: number; maxActiveZones: number };
+  space: Space & { freeZones: number };
+  writes: Writes;
+  /** `deviceBytes / requestedBytes`, or 0 before anything was requested. */
+  writeAmplification: number;
+  placement: { policy: string; classes: ClassStats[] };
+  collector: { victim: string; collectedZones: number };
+  index: {
+    nodeSplits: number;
+    blockSplits: number;
+    cleansings: number;
+    /** Ghosts that exist now. */
+    ghostNodes: number;
+    sectorsWritten: number;
+    height: number;
+    nodes: number;
+    blocks: number;
+    liveBytes: number;
+  };
+  cache: { policy: string; hits: number; misses: number; cleanTarget: number; frames: number; dirtyFrames: number };
+  delayedWrites: { records: number; runs: number; checkpoints: number; bufferedBytes: number };
+  /** Why the volume turned read-only, if it did. */
+  failure: string | null;
+}
+
+export interface ZoneStats {
+  zone: number;
+  state: ZoneState;
+  /** `free`, `anchor`, `journal`, `nodes`, `sectors`, or `class-1` to `class-8`. */
+  stream: string;
+  startBytes: number;
+  capacityBytes: number;
+  /** The write pointer, from the zone's start. */
+  writtenBytes: number;
+  liveBytes: number;
+  resets: number;
+}
+
+/** Blocks that follow each other in an object and on the device. */
+export interface Extent {
+  firstBlock: number;
+  blockCount: number;
+  state: 'written' | 'preallocated' | 'lost';
+  /** The next three are null unless the blocks are written. Classes count from 1. */
+  address: number | null;
+  zone: number | null;
+  class: number | null;
+  /** How many blocks users have written to the volume since the first of these. */
+  ageBlocks: number;
+}
+
+/** How far a collection on request has come. */
+export interface CollectionProgress {
+  done: boolean;
+  totalZones: number;
+  collectedZones: number;
+  copiedBytes: number;
+  /** Dead bytes in the zones that were reset. */
+  freedBytes: number;
+  /** What the image's host got back. */
+  trimmedBytes: number;
+}

@@ -1,0 +1,69 @@
+// What the engine may assume of a zoned drive. Blocks are 4 KiB, and an address counts blocks from the start of
+// zone 0: `zone * zoneSizeBlocks + offset`. Only what was flushed survives a power cut.
+
+export interface Geometry {
+  readonly zoneCount: number;
+  readonly zoneSizeBlocks: number;
+  /** The writable part of a zone, at most its size. */
+  readonly zoneCapacityBlocks: number;
+  readonly maxOpenZones: number;
+  readonly maxActiveZones: number;
+}
+
+export type ZoneState = 'empty' | 'implicitly-open' | 'explicitly-open' | 'closed' | 'full' | 'read-only' | 'offline';
+
+export interface ZoneReport {
+  readonly state: ZoneState;
+  /** The write pointer, from the zone's start. Full and read-only zones report their capacity, offline ones 0. */
+  readonly writtenBlocks: number;
+}
+
+/** NVMe status codes. */
+export const Status = {
+  InvalidField: 0x02,
+  InternalError: 0x06,
+  OutOfRange: 0x80,
+  Boundary: 0xb8,
+  Full: 0xb9,
+  ReadOnly: 0xba,
+  Offline: 0xbb,
+  NotAtPointer: 0xbc,
+  TooManyActive: 0xbd,
+  TooManyOpen: 0xbe,
+  BadTransition: 0xbf,
+} as const;
+export type Status = (typeof Status)[keyof typeof Status];
+
+/** The device refused a command, or failed at it. A failure of the medium or its host is `InternalError`. */
+export class DeviceError extends Error {
+  readonly status: Status;
+
+  constructor(status: Status, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export interface ZonedDevice {
+  readonly geometry: Geometry;
+  /** Bytes accepted by `write` and `append` since the device was opened. */
+  readonly writtenBytes: number;
+
+  /** Reads whole blocks of one zone. Those at or past the pointer read as zeros. */
+  read(address: number, into: Buffer): void;
+  /** Writes whole blocks at a zone's pointer. The device keeps no reference to `data`. */
+  write(address: number, data: Buffer): void;
+  /** Writes at the pointer, wherever it is, and returns the address. */
+  append(zone: number, data: Buffer): number;
+  open(zone: number): void;
+  close(zone: number): void;
+  finish(zone: number): void;
+  reset(zone: number): void;
+  flush(): void;
+  report(zone: number): ZoneReport;
+
+  /** Gives the space under empty zones back to the host, if there is one, and returns how many bytes that was. */
+  trim(): number;
+  /** Lets go of the device and its lock, without a flush. */
+  release(): void;
+}
