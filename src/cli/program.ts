@@ -1,0 +1,41 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { Command } from 'commander';
+import { VERSION } from '../base/version.js';
+import { addExamples, type CommandDefinition } from './definition.js';
+import { hasColour, paint } from './output/colour.js';
+
+const GROUPS = {
+  'Volumes:': ['mkfs', 'mount', 'umount', 'fsck', 'gc'],
+  'Inspectors:': ['stats', 'zones', 'info', 'report'],
+  'Experiments:': ['replay', 'lab'],
+};
+
+const folder = new URL('commands', import.meta.url);
+const present = existsSync(folder) ? readdirSync(folder) : [];
+export const DEFINITIONS: CommandDefinition[] = await Promise.all(
+  Object.values(GROUPS)
+    .flat()
+    .filter((name) => present.includes(`${name}.js`))
+    .map(async (name) => (await import(`./commands/${name}.js`)).default),
+);
+
+export function createProgram(): Command {
+  const program = new Command('varve')
+    .description('A log-structured filesystem and block store for zoned flash.')
+    .version(VERSION, '-V, --version', 'print the version')
+    .helpOption('-h, --help', 'show this help')
+    .helpCommand('help [command]', 'show the help of a command')
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({ outputError: () => {}, getOutHasColors: hasColour })
+    .configureHelp({ styleTitle: (title) => paint('bold', title), subcommandTerm: (command) => command.name() });
+  addExamples(program, ['varve mount vol.img mnt --create 4G', 'varve stats mnt', 'varve umount mnt']);
+
+  for (const { name, summary, examples, define } of DEFINITIONS) {
+    const group = Object.entries(GROUPS).find(([, names]) => names.includes(name))![0];
+    const command = program.command(name).summary(summary).description(summary).helpGroup(group);
+    addExamples(command, examples);
+    define(command);
+  }
+  return program;
+}
