@@ -1,0 +1,89 @@
+// Writes whole blocks: d-IPL's cleansing and block split. Both take in all of the block's records, buffered ones too,
+// so a ghost and its source are always embodied together (the paper's Rule 3).
+import { checksum } from '../base/checksum.js';
+import { Damage } from '../base/errors.js';
+import { addNode, type Block, type IndexNode } from './block.js';
+import type { NodeParts } from './parts.js';
+import { packImage } from './node.js';
+import { nodesPerBlock } from './shape.js';
+
+interface Image {
+  readonly id: number;
+  /** Undefined for a damaged node, which stays marked as such. */
+  readonly bytes: Buffer | undefined;
+}
+
+export class BlockWriter {
+  readonly #parts: NodeParts;
+  readonly #frame: Buffer;
+  readonly #images: Buffer;
+  readonly #pages: Buffer;
+
+  constructor(parts: NodeParts) {
+    this.#parts = parts;
+    this.#frame = Buffer.alloc(parts.shape.nodeBytes);
+    this.#images = Buffer.alloc(parts.shape.blockBytes);
+    this.#pages = Buffer.alloc(parts.shape.blockBytes + parts.medium.pageBytes);
+  }
+
+  /** Starts a block with one node, and returns the node's id. */
+  create(level: number, frame: Buffer): number {
+    const { table } = this.#parts;
+    const id = table.newId();
+    this.#write(table.newId(), level, [{ id, bytes: this.#pack(frame, 0) }]);
+    return id;
+  }
+
+  cleanse(block: Block): void {
+    this.#write(block.id, block.level, this.#currentImages(block));
+    this.#parts.counters.cleansings++;
+  }
+
+  /** Makes sure that the node's block has room for one more node. */
+  makeRoomBeside(node: IndexNode): void {
+    const { block } = node;
+    if (block.nodes.length < nodesPerBlock(this.#parts.shape)) return;
+    if (block.nodes.some((sibling) => sibling.retired)) return this.cleanse(block);
+    const images = this.#currentImages(block);
+    const half = images.length >> 1;
+    this.#write(block.id, block.level, images.slice(0, half));
+    this.#write(this.#parts.table.newId(), block.level, images.slice(half));
+    this.#parts.counters.blockSplits++;
+  }
+
+  #currentImages(block: Block): Image[] {
+    const { cache, loader, onDamage } = this.#parts;
+    const nodes = block.nodes.filter((node) => !node.retired);
+    return nodes.map((node, place) => {
+      const cached = cache.peek(node.id);
+      try {
+        if (cached === undefined) loader.load(node, this.#frame);
+        return { id: node.id, bytes: this.#pack(cached ?? this.#frame, place) };
+      } catch (error) {
+        if (!(error instanceof Damage)) throw error;
+        onDamage(error);
+        return { id: node.id, bytes: undefined };
+      }
+    });
+  }
+
+  #pack(frame: Buffer, place: number): Buffer {
+    const start = place * frame.length;
+    return this.#images.subarray(start, start + packImage(frame, this.#images, start));
+  }
+
+  #write(id: number, level: number, images: readonly Image[]): void {
+    const { cache, medium, table } = this.#parts;
+    const block: Block = { id, level, pages: [], nodes: [] };
+    let offset = 0;
+    for (const { id: node, bytes } of images) {
+      if (bytes === undefined) addNode(block, node, { kind: 'lost' });
+      else addNode(block, node, { kind: 'image', offset, bytes: bytes.length, checksum: checksum(bytes) });
+      offset += bytes?.copy(this.#pages, offset) ?? 0;
+    }
+    const end = Math.ceil(offset / medium.pageBytes) * medium.pageBytes;
+    block.pages.push(...medium.append('nodes', this.#pages.fill(0, offset, end).subarray(0, end), end));
+    table.setBlock(block);
+    for (const image of images) cache.writtenOut(image.id, image.bytes?.length ?? 0);
+  }
+}

@@ -1,0 +1,103 @@
+// Puts the index together, and turns it into what a run or a checkpoint stores.
+// Changing the tree writes nothing but block splits: sectors and cleansings are steps that the owner takes in between.
+import type { ByteReader, ByteWriter } from '../base/codec.js';
+import type { Damage } from '../base/errors.js';
+import { decodeCounters, encodeCounters } from '../base/counters.js';
+import { type Block, sectorCount } from './block.js';
+import { BlockTable } from './block-table.js';
+import { BlockWriter } from './block-writer.js';
+import type { CacheContext, CachePolicy } from './cache/cache-policy.js';
+import { NodeCache } from './cache/node-cache.js';
+import { newIndexCounters } from './counters.js';
+import type { IndexMedium } from './medium.js';
+import { NodeLoader } from './node-loader.js';
+import type { NodeParts } from './parts.js';
+import { RecordBuffer } from './record-buffer.js';
+import { SectorWriter } from './sector-writer.js';
+import { SECTOR_BYTES, type TreeShape } from './shape.js';
+import { Tree } from './tree.js';
+
+export interface IndexOptions {
+  readonly shape: TreeShape;
+  readonly medium: IndexMedium;
+  readonly frameCount: number;
+  readonly createCachePolicy: (context: CacheContext) => CachePolicy;
+  /** The most that the delayed-write buffer should hold. */
+  readonly bufferBytes: number;
+  /** The records that a node may gather before they are written out. */
+  readonly nodeBudgetBytes?: number;
+  readonly onDamage: (damage: Damage) => void;
+}
+
+export class LoggedIndex {
+  readonly parts: NodeParts;
+  readonly tree: Tree;
+  readonly blocks: BlockWriter;
+  readonly sectors: SectorWriter;
+  #slimming: Iterator<Block> | undefined;
+
+  constructor(options: IndexOptions) {
+    const { shape, medium, frameCount, createCachePolicy: createPolicy, onDamage } = options;
+    const counters = newIndexCounters();
+    const records = new RecordBuffer(options.nodeBudgetBytes ?? SECTOR_BYTES);
+    const table = new BlockTable(shape, medium, records);
+    const loader = new NodeLoader(shape, medium, table, records);
+    const { nodeBytes } = shape;
+    const cache = new NodeCache({ nodeBytes, frameCount, createPolicy, table, records, loader, counters });
+    this.parts = { shape, medium, records, table, loader, cache, counters, onDamage };
+    this.blocks = new BlockWriter(this.parts);
+    this.sectors = new SectorWriter(this.parts, this.blocks, options.bufferBytes);
+    this.tree = new Tree(this.parts, this.blocks);
+  }
+
+  /** An upper bound on what the next run takes. */
+  get runBytes(): number {
+    return this.parts.table.eventBytes + this.parts.records.activeEncodedBytes;
+  }
+
+  /** An upper bound on what a checkpoint would take. */
+  get checkpointBytes(): number {
+    return this.parts.table.encodedBytes + this.parts.records.encodedBytes;
+  }
+
+  /**
+   * Cleanses a block to make the index smaller on the device. Blocks take turns, since the table does not know how
+   * much of an image is still in use. Returns false if no block has anything to shed.
+   */
+  slim(): boolean {
+    const { table, records } = this.parts;
+    for (let tried = 0; tried <= table.blockCount; tried++) {
+      const next = (this.#slimming ??= table.blocks()).next();
+      if (next.done) {
+        this.#slimming = undefined;
+        continue;
+      }
+      const block = next.value;
+      const imageBytes = block.nodes.reduce((sum, { origin }) => sum + (origin.kind === 'image' ? origin.bytes : 0), 0);
+      const tight = imageBytes > (block.pages.length - 1) * this.parts.medium.pageBytes;
+      if (tight && sectorCount(block) === 0 && !block.nodes.some((node) => records.has(node.id))) continue;
+      this.blocks.cleanse(block);
+      return true;
+    }
+    return false;
+  }
+
+  /** Everything, for a checkpoint, or what changed since the last call, for a run. */
+  encode(out: ByteWriter, whole: boolean): void {
+    const { table, records, counters } = this.parts;
+    if (whole) table.encodeAll(out);
+    else table.encodeEvents(out);
+    if (whole) records.encodeAll(out);
+    else records.encodeActive(out);
+    encodeCounters(out.varint(this.tree.root).varint(this.tree.cellBytes), counters);
+  }
+
+  replay(reader: ByteReader): void {
+    const { table, records, counters } = this.parts;
+    table.replay(reader);
+    records.replay(reader, (node) => table.node(node));
+    this.tree.root = table.node(reader.varint()).id;
+    this.tree.cellBytes = reader.varint();
+    decodeCounters(reader, counters);
+  }
+}

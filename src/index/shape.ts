@@ -1,0 +1,35 @@
+import { KIB } from '../base/size.js';
+import { HEADER_BYTES, SLOT_BYTES } from './node.js';
+
+export const SECTOR_BYTES = 512;
+export const MAX_HEIGHT = 16;
+
+export interface TreeShape {
+  readonly nodeBytes: number;
+  /** A d-IPL block: sibling nodes, and a log area in what they leave. */
+  readonly blockBytes: number;
+}
+
+export const DEFAULT_SHAPE: TreeShape = { nodeBytes: 8 * KIB, blockBytes: 128 * KIB };
+
+export function isValidShape({ nodeBytes, blockBytes }: TreeShape): boolean {
+  const nodes = blockBytes / nodeBytes;
+  return (
+    nodeBytes >= SECTOR_BYTES &&
+    nodeBytes <= 32 * KIB &&
+    nodeBytes % SECTOR_BYTES === 0 &&
+    Number.isInteger(nodes) &&
+    nodes >= 3 &&
+    nodes <= 64
+  );
+}
+
+/** One node's worth of a block always stays a log area. */
+export function nodesPerBlock({ nodeBytes, blockBytes }: TreeShape): number {
+  return blockBytes / nodeBytes - 1;
+}
+
+/** Three cells fit in a node, so that a split always makes room. */
+export function maxValueBytes({ nodeBytes }: TreeShape): number {
+  return Math.floor((nodeBytes - HEADER_BYTES) / 3) - SLOT_BYTES;
+}

@@ -1,0 +1,246 @@
+// The d-IPL B+-tree. Every change is a record, applied to the cached node and kept in the delayed-write buffer.
+// A split makes a ghost in the same block, which is split first if it is full. Deletes never merge;
+// a node leaves the tree when it is empty.
+import { ByteWriter } from '../base/codec.js';
+import { assert, Damage, verify } from '../base/errors.js';
+import { loggedBytes } from './block.js';
+import type { BlockWriter } from './block-writer.js';
+import { Cursor } from './cursor.js';
+import {
+  cellCount,
+  CHILD_BYTES,
+  childOf,
+  clearNode,
+  dropCells,
+  keyHigh,
+  keyLow,
+  SLOT_BYTES,
+  usedBytes,
+  valueLength,
+  valueOf,
+  valueOffset,
+} from './node.js';
+import type { NodeParts } from './parts.js';
+import { applyRecords, encodeDrop, encodeInsert, encodeSplice, encodeSplit } from './record.js';
+import { MAX_HEIGHT, maxValueBytes } from './shape.js';
+
+/** Return false to stop. It must not call the tree. */
+export type Visitor = (high: number, low: number, frame: Buffer, offset: number, length: number) => boolean;
+
+export class Tree {
+  root = 0;
+  /** What the leaves' keys and values take, which unlike their size on the device depends on the contents alone. */
+  cellBytes = 0;
+  readonly #parts: NodeParts;
+  readonly #blocks: BlockWriter;
+  readonly #cursor: Cursor;
+  readonly #record = new ByteWriter();
+  readonly #spareFrame: Buffer;
+  readonly #maxValueBytes: number;
+  /** Where a leaf last grew, which tells a run of ascending keys. */
+  #grownLeaf = 0;
+  #grownCell = 0;
+
+  constructor(parts: NodeParts, blocks: BlockWriter) {
+    this.#parts = parts;
+    this.#blocks = blocks;
+    this.#cursor = new Cursor(parts.cache);
+    this.#spareFrame = Buffer.alloc(parts.shape.nodeBytes);
+    this.#maxValueBytes = maxValueBytes(parts.shape);
+  }
+
+  get height(): number {
+    return this.#parts.table.node(this.root).block.level + 1;
+  }
+
+  /** Starts an empty tree. */
+  plant(): void {
+    clearNode(this.#spareFrame, 0);
+    this.root = this.#blocks.create(0, this.#spareFrame);
+    this.#cursor.invalidate();
+  }
+
+  /** On success the value lies in `frame` at `valueOffset`, until the next call. */
+  find(high: number, low: number): boolean {
+    return this.#cursor.seek(this.root, high, low);
+  }
+
+  get frame(): Buffer {
+    return this.#cursor.frame;
+  }
+
+  get valueOffset(): number {
+    return valueOffset(this.#cursor.frame, this.#cursor.cells[0]!);
+  }
+
+  get valueLength(): number {
+    return valueLength(this.#cursor.frame, this.#cursor.cells[0]!);
+  }
+
+  /** A view that is valid until the next call. */
+  get(high: number, low: number): Buffer | undefined {
+    return this.find(high, low) ? valueOf(this.#cursor.frame, this.#cursor.cells[0]!) : undefined;
+  }
+
+  put(high: number, low: number, value: Buffer): void {
+    assert(value.length <= this.#maxValueBytes, 'a value fits a third of a node');
+    // A split may hand the value's own frame to another node.
+    if (value.buffer === this.frame.buffer) value = Buffer.from(value);
+    if (this.find(high, low)) return this.#replace(value);
+    const cell = this.#makeRoom(high, low, SLOT_BYTES + value.length);
+    encodeInsert(this.#record, cell, high, low, value);
+    this.#change(this.#cursor.nodes[0]!);
+    this.cellBytes += SLOT_BYTES + value.length;
+  }
+
+  /** Replaces `oldBytes` at `offset` in the value that the last call found. */
+  splice(offset: number, oldBytes: number, bytes: Buffer): void {
+    const { frame, cells, nodes } = this.#cursor;
+    const growth = bytes.length - oldBytes;
+    if (growth > 0) this.#makeRoom(keyHigh(frame, cells[0]!), keyLow(frame, cells[0]!), growth);
+    encodeSplice(this.#record, cells[0]!, offset, oldBytes, bytes);
+    this.#change(nodes[0]!);
+    this.cellBytes += growth;
+  }
+
+  delete(high: number, low: number): boolean {
+    if (!this.find(high, low)) return false;
+    const { cells, nodes, rootLevel } = this.#cursor;
+    this.cellBytes -= SLOT_BYTES + this.valueLength;
+    let level = 0;
+    for (; level <= rootLevel; level++) {
+      encodeDrop(this.#record, cells[level]!);
+      if (cellCount(this.#change(nodes[level]!)) > 0 || rootLevel === 0) break;
+      this.#retire(nodes[level]!);
+    }
+    if (level > rootLevel) this.plant();
+    else if (level === rootLevel && level > 0) this.#shorten();
+    return true;
+  }
+
+  /** Visits cells in order, from the given key to the last one that has `lastHigh`. `onDamage` makes it pass over damage. */
+  scan(high: number, low: number, lastHigh: number, visit: Visitor, onDamage?: (damage: Damage) => void): void {
+    const cursor = this.#cursor;
+    for (; high <= lastHigh; high = cursor.endHigh, low = cursor.endLow) {
+      try {
+        this.find(high, low);
+      } catch (error) {
+        if (onDamage === undefined || !(error instanceof Damage)) throw error;
+        onDamage(error);
+        continue;
+      }
+      const { frame } = cursor;
+      for (let cell = cursor.cells[0]!, count = cellCount(frame); cell < count; cell++) {
+        const cellHigh = keyHigh(frame, cell);
+        if (cellHigh > lastHigh) return;
+        if (!visit(cellHigh, keyLow(frame, cell), frame, valueOffset(frame, cell), valueLength(frame, cell))) return;
+      }
+    }
+  }
+
+  /** Records only the bytes that differ. */
+  #replace(value: Buffer): void {
+    const { frame, valueOffset: offset, valueLength: length } = this;
+    const shorter = Math.min(length, value.length);
+    let head = 0;
+    while (head < shorter && frame[offset + head] === value[head]) head++;
+    if (head === length && head === value.length) return;
+    let tail = 0;
+    while (tail < shorter - head && frame[offset + length - 1 - tail] === value[value.length - 1 - tail]) tail++;
+    this.splice(head, length - head - tail, value.subarray(head, value.length - tail));
+  }
+
+  /** Applies the encoded record to the node, and buffers it. */
+  #change(node: number): Buffer {
+    const { cache, counters, records } = this.#parts;
+    const { buffer, length } = this.#record;
+    this.#record.length = 0;
+    const frame = cache.get(node, true);
+    applyRecords(frame, buffer, length);
+    records.add(node, buffer, length);
+    counters.records++;
+    return frame;
+  }
+
+  /** Splits until the key's leaf can grow by `bytes`, and returns the key's cell there. The cursor is on the key. */
+  #makeRoom(high: number, low: number, bytes: number): number {
+    const cursor = this.#cursor;
+    for (let splits = 0; usedBytes(cursor.frame) + bytes > cursor.frame.length; splits++) {
+      verify(splits < 4 * MAX_HEIGHT, 'an index node stays full however it is split');
+      this.#splitOnce(high, low);
+      this.find(high, low);
+    }
+    this.#grownLeaf = cursor.nodes[0]!;
+    return (this.#grownCell = cursor.cells[0]!);
+  }
+
+  /** Splits the lowest node on the cursor's way whose parent has room, or else grows a new root. */
+  #splitOnce(high: number, low: number): void {
+    const { cache } = this.#parts;
+    const { nodes, rootLevel } = this.#cursor;
+    this.#cursor.invalidate();
+    for (let level = 0; level < rootLevel; level++) {
+      const parent = cache.get(nodes[level + 1]!, false);
+      if (usedBytes(parent) + SLOT_BYTES + CHILD_BYTES <= parent.length) return this.#split(level, high, low);
+    }
+    verify(rootLevel + 1 < MAX_HEIGHT, 'the index is too deep');
+    const record = new ByteWriter();
+    encodeInsert(record, 0, 0, 0, childValue(this.root));
+    clearNode(this.#spareFrame, rootLevel + 1);
+    applyRecords(this.#spareFrame, record.buffer, record.length);
+    this.root = this.#blocks.create(rootLevel + 1, this.#spareFrame);
+    this.#spareFrame.copy(cache.claim(this.root, false));
+  }
+
+  #split(level: number, high: number, low: number): void {
+    const { cache, counters, records, table } = this.#parts;
+    const { cells, nodes } = this.#cursor;
+    const source = nodes[level]!;
+    this.#blocks.makeRoomBeside(table.node(source));
+
+    const upper = this.#spareFrame;
+    cache.get(source, false).copy(upper);
+    const cell = this.#splitPoint(upper, source, cells[level]!);
+    if (cell < cellCount(upper)) [high, low] = [keyHigh(upper, cell), keyLow(upper, cell)];
+    dropCells(upper, 0, cell);
+
+    const ghost = table.newId();
+    const logBytes = loggedBytes(table.node(source)) + records.of(source).length;
+    table.addGhost(ghost, { kind: 'ghost', source, logBytes, cell });
+    encodeSplit(this.#record, cell);
+    this.#change(source);
+    encodeInsert(this.#record, cells[level + 1]! + 1, high, low, childValue(ghost));
+    this.#change(nodes[level + 1]!);
+    upper.copy(cache.claim(ghost, false));
+    counters.nodeSplits++;
+  }
+
+  /** The middle by bytes, unless keys are ascending: then nothing more will come to what lies behind them. */
+  #splitPoint(frame: Buffer, node: number, growingCell: number): number {
+    let middle = 1;
+    while (middle < cellCount(frame) - 1 && 2 * usedBytes(frame, middle) < usedBytes(frame)) middle++;
+    const step = growingCell - this.#grownCell;
+    return node === this.#grownLeaf && (step === 0 || step === 1) ? Math.max(middle, growingCell) : middle;
+  }
+
+  #retire(node: number): void {
+    this.#cursor.invalidate();
+    this.#parts.cache.forget(node);
+    this.#parts.table.retire(this.#parts.table.node(node));
+  }
+
+  /** A root with one child hands over to it. */
+  #shorten(): void {
+    const frame = this.#parts.cache.get(this.root, false);
+    if (cellCount(frame) > 1) return;
+    const child = childOf(frame, 0);
+    this.#retire(this.root);
+    this.root = child;
+  }
+}
+
+function childValue(node: number): Buffer {
+  const value = Buffer.allocUnsafe(CHILD_BYTES);
+  value.writeUInt32LE(node);
+  return value;
+}
