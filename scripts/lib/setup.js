@@ -1,0 +1,73 @@
+// Gets a checkout ready: system packages, npm's packages and the build.
+import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { ROOT, run, say } from './run.js';
+
+/** What a mounted volume under load needs: each program, and its Debian package. */
+export const LOAD_TOOLS = { fusermount3: 'fuse3', fio: 'fio', postmark: 'postmark' };
+
+const TO_STDERR = { stdio: ['ignore', 2, 2] };
+
+/** Whether a program is on the path, or an absolute path exists. */
+export function isInstalled(program) {
+  if (program.startsWith('/')) return existsSync(program);
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin'];
+  return folders.some((folder) => existsSync(join(folder, program)));
+}
+
+/**
+ * Takes `{ program: debianPackage }`. As root where there is apt, it installs what is missing.
+ * Elsewhere it throws the one command that does.
+ */
+export function installSystemPackages(tools) {
+  const absent = Object.keys(tools).filter((program) => !isInstalled(program));
+  const packages = [...new Set(absent.map((program) => tools[program]))];
+  if (packages.length === 0) return;
+
+  const install = ['install', '-y', '--no-install-recommends', ...packages];
+  if (!canInstall()) {
+    throw new Error(`Not installed: ${absent.join(', ')}. On Debian or Ubuntu:\n  sudo apt-get ${install.join(' ')}`);
+  }
+  say(`Installing with apt-get: ${packages.join(' ')}`);
+  aptGet(['update']);
+  aptGet(install);
+}
+
+/** Puts promtool among npm's programs. Where it comes in Prometheus's package, installing that would start a server. */
+export function unpackPromtool() {
+  const programs = join(ROOT, 'node_modules/.bin');
+  if (isInstalled('promtool') || isInstalled(join(programs, 'promtool')) || !canInstall()) return;
+  say('Unpacking promtool into node_modules');
+  aptGet(['update']);
+  const isOwnPackage = run('apt-cache', ['pkgnames', 'promtool']).split('\n').includes('promtool');
+  const cwd = mkdtempSync(join(tmpdir(), 'varve-promtool-'));
+  try {
+    aptGet(['download', isOwnPackage ? 'promtool' : 'prometheus'], cwd);
+    run('dpkg', ['--extract', readdirSync(cwd)[0], 'files'], { cwd });
+    copyFileSync(join(cwd, 'files/usr/bin/promtool'), join(programs, 'promtool'));
+  } finally {
+    rmSync(cwd, { recursive: true });
+  }
+}
+
+function canInstall() {
+  return process.getuid() === 0 && isInstalled('apt-get');
+}
+
+function aptGet(words, cwd) {
+  const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
+  run('apt-get', ['-qq', '-o', 'DPkg::Lock::Timeout=120', ...words], { cwd, env });
+}
+
+/** Installs npm's packages if they are missing or older than the lock file, and compiles what has changed. */
+export function build() {
+  const changedAtMs = (path) => statSync(join(ROOT, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const hasCompiler = changedAtMs('node_modules/typescript') > 0;
+  if (!hasCompiler || changedAtMs('node_modules/.package-lock.json') < changedAtMs('package-lock.json')) {
+    say('Installing npm packages');
+    run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'], { cwd: ROOT, ...TO_STDERR });
+  }
+  if (!existsSync(join(ROOT, 'dist'))) say('Building');
+  run(process.execPath, ['node_modules/typescript/bin/tsc'], { cwd: ROOT, ...TO_STDERR });
+}
