@@ -30,12 +30,12 @@ export class BlockWriter {
   create(level: number, frame: Buffer): number {
     const { table } = this.#parts;
     const id = table.newId();
-    this.#write(table.newId(), level, [{ id, bytes: this.#pack(frame, 0) }]);
+    this.#install(this.#append(table.newId(), level, [{ id, bytes: this.#pack(frame, 0) }]));
     return id;
   }
 
   cleanse(block: Block): void {
-    this.#write(block.id, block.level, this.#currentImages(block));
+    this.#install(this.#append(block.id, block.level, this.#currentImages(block)));
     this.#parts.counters.cleansings++;
   }
 
@@ -46,8 +46,11 @@ export class BlockWriter {
     if (block.nodes.some((sibling) => sibling.retired)) return this.cleanse(block);
     const images = this.#currentImages(block);
     const half = images.length >> 1;
-    this.#write(block.id, block.level, images.slice(0, half));
-    this.#write(this.#parts.table.newId(), block.level, images.slice(half));
+    // Both are appended first, so that a failed write leaves every node readable.
+    const lower = this.#append(block.id, block.level, images.slice(0, half));
+    const upper = this.#append(this.#parts.table.newId(), block.level, images.slice(half));
+    this.#install(lower);
+    this.#install(upper);
     this.#parts.counters.blockSplits++;
   }
 
@@ -72,8 +75,8 @@ export class BlockWriter {
     return this.#images.subarray(start, start + packImage(frame, this.#images, start));
   }
 
-  #write(id: number, level: number, images: readonly Image[]): void {
-    const { cache, medium, table } = this.#parts;
+  #append(id: number, level: number, images: readonly Image[]): Block {
+    const { medium } = this.#parts;
     const block: Block = { id, level, pages: [], nodes: [] };
     let offset = 0;
     for (const { id: node, bytes } of images) {
@@ -83,7 +86,12 @@ export class BlockWriter {
     }
     const end = Math.ceil(offset / medium.pageBytes) * medium.pageBytes;
     block.pages.push(...medium.append('nodes', this.#pages.fill(0, offset, end).subarray(0, end), end));
+    return block;
+  }
+
+  #install(block: Block): void {
+    const { cache, table } = this.#parts;
     table.setBlock(block);
-    for (const image of images) cache.writtenOut(image.id, image.bytes?.length ?? 0);
+    for (const { id, origin } of block.nodes) cache.writtenOut(id, origin.kind === 'image' ? origin.bytes : 0);
   }
 }

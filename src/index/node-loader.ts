@@ -11,6 +11,15 @@ import type { RecordBuffer } from './record-buffer.js';
 import { applyRecords } from './record.js';
 import { SECTOR_BYTES, type TreeShape } from './shape.js';
 
+export class NodeDamage extends Damage {
+  readonly node: IndexNode;
+
+  constructor(node: IndexNode, cause: Damage) {
+    super(`index node ${node.id} is damaged: ${cause.message}`);
+    this.node = node;
+  }
+}
+
 export class NodeLoader {
   readonly #medium: IndexMedium;
   readonly #table: BlockTable;
@@ -33,7 +42,7 @@ export class NodeLoader {
       this.#rebuild(node, frame, Infinity);
       verify(levelOf(frame) === node.block.level, 'it is on the wrong level');
     } catch (error) {
-      throw error instanceof Damage ? new Damage(`index node ${node.id} is damaged: ${error.message}`) : error;
+      throw error instanceof Damage ? new NodeDamage(node, error) : error;
     }
   }
 

@@ -1,0 +1,77 @@
+// The log's one door to the device. It counts what is written, by cause, and turns a failed read into damage.
+import type { ByteReader, ByteWriter } from '../base/codec.js';
+import { decodeCounters, encodeCounters } from '../base/counters.js';
+import { Damage } from '../base/errors.js';
+import { DeviceError, type Geometry, type ZonedDevice } from '../zns/device.js';
+
+export type Cause = 'dataBytes' | 'gcBytes' | 'indexBytes' | 'journalBytes' | 'otherBytes';
+
+export class Medium {
+  readonly device: ZonedDevice;
+  readonly geometry: Geometry;
+  /** From mkfs on. Runs store them in this order. */
+  readonly written: Record<Cause, number> = { dataBytes: 0, gcBytes: 0, indexBytes: 0, journalBytes: 0, otherBytes: 0 };
+  /** Turns the device's count, which starts when it is opened, into one from mkfs on. */
+  #earlierBytes: number;
+
+  constructor(device: ZonedDevice) {
+    this.device = device;
+    this.geometry = device.geometry;
+    this.#earlierBytes = -device.writtenBytes;
+  }
+
+  /** The device's own count, kept apart from the causes so that each checks the other. */
+  get deviceBytes(): number {
+    return this.#earlierBytes + this.device.writtenBytes;
+  }
+
+  read(address: number, into: Buffer): void {
+    try {
+      this.device.read(address, into);
+    } catch (error) {
+      throw error instanceof DeviceError ? new Damage(`block ${address} cannot be read: ${error.message}`) : error;
+    }
+  }
+
+  /** For blocks that vouch for themselves: what cannot be read is zeros, which fail every stamp. */
+  readOrZeros(address: number, into: Buffer): Buffer {
+    try {
+      this.read(address, into);
+      return into;
+    } catch (error) {
+      if (!(error instanceof Damage)) throw error;
+      return into.fill(0);
+    }
+  }
+
+  write(address: number, data: Buffer, cause: Cause): void {
+    this.device.write(address, data);
+    this.written[cause] += data.length;
+  }
+
+  /** Counts bytes that an earlier mount wrote after it last stored its counters. */
+  countEarlier(cause: Cause, bytes: number): void {
+    this.written[cause] += bytes;
+    this.#earlierBytes += bytes;
+  }
+
+  /** Whether the zone has been written to, and can be written further. */
+  isPartlyWritten(zone: number): boolean {
+    const { state } = this.device.report(zone);
+    return state === 'closed' || state === 'implicitly-open' || state === 'explicitly-open';
+  }
+
+  /** Gives up the zone's active slot. */
+  finish(zone: number): void {
+    if (this.isPartlyWritten(zone)) this.device.finish(zone);
+  }
+
+  encode(out: ByteWriter): void {
+    encodeCounters(out.varint(this.deviceBytes), this.written);
+  }
+
+  replay(reader: ByteReader): void {
+    this.#earlierBytes = reader.varint() - this.device.writtenBytes;
+    decodeCounters(reader, this.written);
+  }
+}

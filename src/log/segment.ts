@@ -1,0 +1,43 @@
+import { MAX_CLASSES } from './placement/placement.js';
+
+/** What a zone is used for. Placement classes come first, so a class is its own stream. */
+export const Stream = {
+  Nodes: MAX_CLASSES,
+  Sectors: MAX_CLASSES + 1,
+  Journal: MAX_CLASSES + 2,
+  Anchor: MAX_CLASSES + 3,
+  /** The last commit stopped referring to it, and its reset follows. */
+  Released: MAX_CLASSES + 4,
+  Free: MAX_CLASSES + 5,
+  /** The device has made it read-only or taken it offline. */
+  Unusable: MAX_CLASSES + 6,
+} as const;
+
+/** The classes, then nodes and sectors: the streams that are buffered, and whose zones are collected. */
+export const BUFFERED_STREAMS = Stream.Sectors + 1;
+
+export const ANCHOR_ZONES = 2;
+
+/** A zone as the log sees it. Times count user-written blocks. */
+export interface Segment {
+  readonly zone: number;
+  stream: number;
+  /** How often the zone was reset. */
+  generation: number;
+  /** Buffered blocks included. */
+  writtenBlocks: number;
+  liveBytes: number;
+  createdAt: number;
+  appendedAt: number;
+  /** A stream is still appending to it. */
+  open: boolean;
+}
+
+export function isClass(stream: number): boolean {
+  return stream < MAX_CLASSES;
+}
+
+export function streamName(stream: number): string {
+  if (isClass(stream)) return `class-${stream + 1}`;
+  return ['nodes', 'sectors', 'journal', 'anchor', 'free', 'free', 'unusable'][stream - MAX_CLASSES]!;
+}

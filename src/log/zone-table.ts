@@ -1,0 +1,129 @@
+// Which zones are in use, and how much of each is live.
+// A zone goes from dead (no live byte) to released (a commit says so) to free (that commit is durable), never faster.
+import type { ByteReader, ByteWriter } from '../base/codec.js';
+import { Damage, verify } from '../base/errors.js';
+import { BLOCK_BYTES } from '../base/size.js';
+import { DeviceError, type Geometry, Status } from '../zns/device.js';
+import { ANCHOR_ZONES, BUFFERED_STREAMS, type Segment, Stream } from './segment.js';
+
+/** What a zone's entry takes when encoded, at most. */
+export const ZONE_ENTRY_BYTES = 32;
+
+export class ZoneTable {
+  readonly segments: readonly Segment[];
+  readonly dead = new Set<Segment>();
+  /** Those that the last commit released. */
+  released: Segment[] = [];
+  readonly #geometry: Geometry;
+  readonly #changed = new Set<Segment>();
+  /** The last one freed is the next one used, which keeps a sparse image small. Drives level their own wear. */
+  readonly #free: Segment[] = [];
+  unusableCount = 0;
+
+  constructor(geometry: Geometry) {
+    this.#geometry = geometry;
+    this.segments = Array.from({ length: geometry.zoneCount }, (_, zone) => ({
+      zone,
+      stream: zone < ANCHOR_ZONES ? Stream.Anchor : Stream.Free,
+      generation: 0,
+      writtenBlocks: 0,
+      liveBytes: 0,
+      createdAt: 0,
+      appendedAt: 0,
+      open: false,
+    }));
+  }
+
+  get freeCount(): number {
+    return this.#free.length;
+  }
+
+  get changedCount(): number {
+    return this.#changed.size;
+  }
+
+  /** The address of the zone's first block. */
+  startOf(segment: Segment): number {
+    return segment.zone * this.#geometry.zoneSizeBlocks;
+  }
+
+  at(address: number): Segment {
+    const segment = this.segments[Math.floor(address / this.#geometry.zoneSizeBlocks)];
+    if (segment === undefined) throw new Damage(`block ${address} is past the end of the device`);
+    return segment;
+  }
+
+  allocate(stream: number, now: number): Segment {
+    const segment = this.#free.pop();
+    if (segment === undefined) throw new DeviceError(Status.Full, 'no free zone is left');
+    this.#changed.add(segment);
+    return Object.assign(segment, { stream, createdAt: now, appendedAt: now, open: true });
+  }
+
+  /** Notes a change to the segment's fields, for the next commit. */
+  touch(segment: Segment): void {
+    this.#changed.add(segment);
+    if (segment.liveBytes === 0 && !segment.open && segment.stream < BUFFERED_STREAMS) this.dead.add(segment);
+  }
+
+  release(address: number, bytes: number): void {
+    const segment = this.at(address);
+    if (segment.liveBytes < bytes) throw new Damage(`zone ${segment.zone} has less live data than the index says`);
+    segment.liveBytes -= bytes;
+    this.touch(segment);
+  }
+
+  /** The commit about to be encoded gives up every dead zone. */
+  releaseDead(): void {
+    this.released = [...this.dead];
+    this.dead.clear();
+    for (const segment of this.released) {
+      Object.assign(segment, { stream: Stream.Released, writtenBlocks: 0, open: false });
+      segment.generation++;
+      this.#changed.add(segment);
+    }
+  }
+
+  /** The zone is empty on the device. */
+  makeFree(segment: Segment): void {
+    Object.assign(segment, { stream: Stream.Free, writtenBlocks: 0, liveBytes: 0, open: false });
+    this.#free.push(segment);
+  }
+
+  makeUnusable(segment: Segment): void {
+    segment.stream = Stream.Unusable;
+    this.unusableCount++;
+  }
+
+  encode(out: ByteWriter, whole: boolean): void {
+    const used = (segment: Segment) => segment.stream !== Stream.Free || segment.generation > 0;
+    const segments = whole ? this.segments.slice(ANCHOR_ZONES).filter(used) : [...this.#changed];
+    this.#changed.clear();
+    out.varint(segments.length);
+    for (const { zone, stream, generation, writtenBlocks, liveBytes, createdAt, appendedAt } of segments) {
+      // The journal takes zones while it writes this very table, so recovery finds them by following it.
+      const stored = stream === Stream.Journal || stream === Stream.Unusable ? Stream.Free : stream;
+      out.varint(zone).varint(stored).varint(generation);
+      if (stream < BUFFERED_STREAMS) out.varint(writtenBlocks).varint(liveBytes).varint(createdAt).varint(appendedAt);
+    }
+  }
+
+  replay(reader: ByteReader): void {
+    const { zoneCount, zoneCapacityBlocks } = this.#geometry;
+    for (const segment of this.released) segment.stream = Stream.Free;
+    this.released = [];
+    for (let count = reader.varint(zoneCount); count > 0; count--) {
+      const segment = this.segments[reader.varint(zoneCount - 1)]!;
+      const stream = reader.varint(Stream.Free);
+      const buffered = stream < BUFFERED_STREAMS;
+      verify(segment.zone >= ANCHOR_ZONES && (buffered || stream >= Stream.Released), 'a zone has a wrong stream');
+      segment.stream = stream;
+      segment.generation = reader.varint(2 ** 47);
+      segment.writtenBlocks = buffered ? reader.varint(zoneCapacityBlocks) : 0;
+      segment.liveBytes = buffered ? reader.varint(segment.writtenBlocks * BLOCK_BYTES) : 0;
+      segment.createdAt = buffered ? reader.varint() : 0;
+      segment.appendedAt = buffered ? reader.varint() : 0;
+      if (stream === Stream.Released) this.released.push(segment);
+    }
+  }
+}
