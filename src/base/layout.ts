@@ -1,6 +1,6 @@
 // A byte layout is declared once; offsets and sizes follow from it. Integers are little-endian.
 
-interface FieldType<Value> {
+export interface FieldType<Value> {
   readonly bytes: number;
   read(buffer: Buffer, offset: number): Value;
   write(buffer: Buffer, offset: number, value: Value): void;

@@ -3,7 +3,7 @@ import { checksum } from '../base/checksum.js';
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { Medium } from './medium.js';
-import { ANCHOR_ZONES, BUFFERED_STREAMS, isClass, type Segment, Stream } from './segment.js';
+import { ANCHOR_ZONES, BUFFERED_STREAMS, type Segment, Stream } from './segment.js';
 import { hasStamp } from './stamp.js';
 import { StreamWriter } from './stream-writer.js';
 import { decodeAppends, Unflushed } from './unflushed.js';
@@ -17,19 +17,14 @@ export class Log {
   readonly streams: readonly StreamWriter[];
   /** Time, in user-written blocks since mkfs. */
   clock = 0;
+  /** By all buffered streams, in this mount. */
+  appendedBlocks = 0;
 
   constructor(medium: Medium, volumeId: Buffer) {
     this.medium = medium;
     this.volumeId = volumeId;
     this.zones = new ZoneTable(medium.geometry);
     this.streams = Array.from({ length: BUFFERED_STREAMS }, (_, stream) => new StreamWriter(stream, this));
-  }
-
-  /** The stream of a class. With no more than `spareZones` free, one that needs no new zone does instead. */
-  streamOfClass(placementClass: number, spareZones: number): StreamWriter {
-    const wanted = this.streams[placementClass]!;
-    if (wanted.segment !== undefined || this.zones.freeCount > spareZones) return wanted;
-    return this.streams.findLast(({ stream, segment }) => isClass(stream) && segment !== undefined) ?? wanted;
   }
 
   /** Appends whole blocks for the index, of which the first `liveBytes` are in use, and returns their addresses. */
@@ -55,13 +50,14 @@ export class Log {
     for (let at = 0; at < into.length; at += BLOCK_BYTES) into.set(writer!.buffered(offset + at / BLOCK_BYTES), at);
   }
 
-  /** Replaces a block if it has not left its stream's buffer, and says whether it did. */
+  /** Replaces a block if it has not left its stream's buffer, and says whether it did. That counts as an append. */
   rewriteBuffered(address: number, data: Buffer, sum: number): boolean {
     const segment = this.zones.at(address);
     const offset = address - this.zones.startOf(segment);
     const writer = segment.open ? this.streams[segment.stream] : undefined;
     if (writer === undefined || offset < writer.drainedBlocks) return false;
     writer.rewrite(offset, data, sum);
+    segment.liveBytes += BLOCK_BYTES;
     return true;
   }
 

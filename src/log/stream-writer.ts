@@ -20,6 +20,7 @@ export interface StreamParts {
   readonly volumeId: Buffer;
   /** User-written blocks since mkfs. */
   readonly clock: number;
+  appendedBlocks: number;
 }
 
 export class StreamWriter {
@@ -62,6 +63,7 @@ export class StreamWriter {
     segment.liveBytes += liveBytes;
     segment.appendedAt = clock;
     this.writtenBlocks++;
+    this.#parts.appendedBlocks++;
     if (isClass(this.stream)) {
       Owner.object.write(this.#summary, ownerOffset(offset), object);
       Owner.block.write(this.#summary, ownerOffset(offset), block);

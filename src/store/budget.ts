@@ -1,0 +1,125 @@
+// How a device's space is shared out. Everything scales with the device, and follows from its geometry alone.
+import { UserError } from '../base/errors.js';
+import { BLOCK_BYTES, formatSize, KIB, MIB } from '../base/size.js';
+import { DEFAULT_SHAPE, maxValueBytes, type TreeShape } from '../index/shape.js';
+import { CHECKPOINT_COPIES, FRAME_PAYLOAD_BYTES } from '../log/frame.js';
+import { MAX_CLASSES } from '../log/placement/placement.js';
+import { ANCHOR_ZONES, BUFFERED_STREAMS } from '../log/segment.js';
+import { dataBlocksPerZone, Owner, SUMMARY_INTERVAL_BLOCKS } from '../log/summary.js';
+import { ZONE_ENTRY_BYTES } from '../log/zone-table.js';
+import type { Geometry } from '../zns/device.js';
+import type { Limits } from './object-store.js';
+
+/** The streams, the journal, and both anchor zones at a changeover. */
+export const ACTIVE_ZONES_NEEDED = BUFFERED_STREAMS + 1 + ANCHOR_ZONES;
+const MIN_ZONE_BLOCKS = 4;
+const MIN_WORKING_ZONES = 6;
+/** A map entry has 40 bits for an address. */
+const MAX_DEVICE_BLOCKS = 2 ** 40;
+const MAX_ZONES = 2 ** 20;
+/** The rest stays garbage, so that the collector gains something even on a full volume. */
+const FULLEST_LIVE_SHARE = 0.92;
+/** Counters, the placement policy's state and the like, in every run. */
+const RUN_OVERHEAD_BYTES = 2 * KIB;
+/** Recovery reads back what the last run refers to, so this bounds the time to mount. */
+export const MAX_UNFLUSHED_BYTES = 256 * MIB;
+
+function clamp(value: number, least: number, most: number): number {
+  return Math.floor(Math.min(most, Math.max(least, value)));
+}
+
+/** Counts of free zones, lowest first. Each kind of work starts only at its own level or above. */
+export interface Levels {
+  /** Kept for a run and a checkpoint, so that a commit and a recovery can always be made. */
+  readonly commit: number;
+  /** The index may write sectors and cleanse, and leave the collector a zone to copy into. */
+  readonly index: number;
+  /** An operation may start. */
+  readonly operation: number;
+  /** The collector rests. */
+  readonly rest: number;
+}
+
+export class Budget {
+  readonly limits: Limits;
+  readonly deviceBytes: number;
+  /** The delayed-write buffer. */
+  readonly recordBytes: number;
+  /** A commit is made before a run grows past this. */
+  readonly runBytes: number;
+  /** A checkpoint is made before the journal grows past this, or past the checkpoint's own size. */
+  readonly journalBytes: number;
+  readonly #geometry: Geometry;
+  readonly #zoneBytes: number;
+  readonly #indexStepZones: number;
+  readonly #operationZones: number;
+  readonly #checkpointOverheadBytes: number;
+  readonly #workingZones: number;
+
+  constructor(geometry: Geometry, shape: TreeShape) {
+    const { zoneCount, zoneCapacityBlocks } = geometry;
+    this.#geometry = geometry;
+    this.#zoneBytes = zoneCapacityBlocks * BLOCK_BYTES;
+    const bytes = (this.deviceBytes = zoneCount * this.#zoneBytes);
+    this.recordBytes = clamp(bytes / 1024, 4 * KIB, 8 * MIB);
+    this.runBytes = clamp(bytes / 1024, 8 * KIB, 4 * MIB);
+    this.journalBytes = clamp(bytes / 128, 64 * KIB, 32 * MIB);
+    this.limits = {
+      valueBytes: Math.min(2 * KIB, maxValueBytes(shape)),
+      operationBytes: clamp(bytes / 512, 4 * KIB, 80 * KIB),
+      writeBytes: clamp(bytes / 256 / BLOCK_BYTES, 4, MIB / BLOCK_BYTES) * BLOCK_BYTES,
+      deferredValues: clamp(this.runBytes / 256, 8, 4096),
+    };
+    const ownerBytes = MAX_CLASSES * Math.min(zoneCapacityBlocks, SUMMARY_INTERVAL_BLOCKS) * Owner.byteLength;
+    this.#checkpointOverheadBytes = RUN_OVERHEAD_BYTES + ownerBytes + zoneCount * ZONE_ENTRY_BYTES;
+    this.#indexStepZones = Math.ceil(shape.blockBytes / this.#zoneBytes);
+    // Small blocks split often, and each half is padded to whole pages.
+    const splitBytes = 2 * shape.blockBytes + 8 * BLOCK_BYTES + 2 * this.limits.operationBytes;
+    const writeZones = Math.ceil(this.limits.writeBytes / BLOCK_BYTES / dataBlocksPerZone(zoneCapacityBlocks));
+    this.#operationZones = writeZones + Math.ceil(splitBytes / this.#zoneBytes);
+
+    const journalZones = Math.ceil((this.journalBytes + this.checkpointBytes(this.recordBytes)) / this.#zoneBytes) + 1;
+    const overheadZones = ANCHOR_ZONES + BUFFERED_STREAMS + journalZones + this.levels(this.recordBytes).rest;
+    this.#workingZones = zoneCount - overheadZones;
+  }
+
+  get holdsVolume(): boolean {
+    return this.#workingZones >= MIN_WORKING_ZONES;
+  }
+
+  usableBytes(unusableZones: number): number {
+    const blocks = Math.max(0, this.#workingZones - unusableZones) * dataBlocksPerZone(this.#geometry.zoneCapacityBlocks);
+    return Math.floor(blocks * FULLEST_LIVE_SHARE) * BLOCK_BYTES;
+  }
+
+  /** What a checkpoint takes on the device, if the index's part of it is `indexBytes`. */
+  checkpointBytes(indexBytes: number): number {
+    const frames = Math.ceil((indexBytes + this.#checkpointOverheadBytes) / FRAME_PAYLOAD_BYTES);
+    return frames * CHECKPOINT_COPIES * BLOCK_BYTES;
+  }
+
+  levels(indexCheckpointBytes: number): Levels {
+    const commit = Math.ceil((this.checkpointBytes(indexCheckpointBytes) + 2 * this.runBytes) / this.#zoneBytes) + 1;
+    const index = commit + 2 + this.#indexStepZones;
+    const operation = index + this.#operationZones;
+    // A commit gives collected zones back, and the gap lets several share its flush.
+    return { commit, index, operation, rest: operation + clamp(this.#geometry.zoneCount / 256, 2, 16) };
+  }
+}
+
+export function checkGeometry(geometry: Geometry, shape = DEFAULT_SHAPE): void {
+  const { zoneCount, zoneSizeBlocks, zoneCapacityBlocks, maxActiveZones } = geometry;
+  if (maxActiveZones < ACTIVE_ZONES_NEEDED) {
+    throw new UserError(`${maxActiveZones} active zones are too few; varve needs a device that allows ${ACTIVE_ZONES_NEEDED}`);
+  }
+  if (zoneCapacityBlocks < MIN_ZONE_BLOCKS) {
+    throw new UserError(`the zones are too small; give them at least ${formatSize(MIN_ZONE_BLOCKS * BLOCK_BYTES)}`);
+  }
+  if (zoneCount > MAX_ZONES || zoneCount * zoneSizeBlocks > MAX_DEVICE_BLOCKS) {
+    throw new UserError(`a volume has at most ${MAX_ZONES} zones and 4 PiB; use larger zones or a smaller size`);
+  }
+  if (!new Budget(geometry, shape).holdsVolume) {
+    const zones = `${zoneCount} zones of ${formatSize(zoneCapacityBlocks * BLOCK_BYTES)}`;
+    throw new UserError(`${zones} cannot hold a volume and its reserve; use a larger size, such as 64M in 256 zones`);
+  }
+}

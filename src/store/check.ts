@@ -1,0 +1,112 @@
+// Checks all that the store can check by itself: the tree's structure, every checksum, and the accounts of every zone.
+import { checksum } from '../base/checksum.js';
+import { Damage, verify } from '../base/errors.js';
+import { BLOCK_BYTES } from '../base/size.js';
+import { checkIndex, type KeyRange } from '../index/check.js';
+import { SECTOR_BYTES } from '../index/shape.js';
+import { isClass, Stream } from '../log/segment.js';
+import { Chunk, isOnDevice, LOST, MapEntry } from './chunk.js';
+import type { Engine } from './engine.js';
+import { Kind, kindOfKey, objectOfKey } from './keys.js';
+
+export type Problem = { readonly message: string } & (
+  | { readonly kind: 'index'; readonly node: number; readonly keys: KeyRange }
+  | { readonly kind: 'block'; readonly object: number; readonly block: number }
+  | { readonly kind: 'accounts' }
+);
+
+export interface CheckObserver {
+  /** Each cell outside the block map, in key order. The value is valid during the call. */
+  onCell?(object: number, kind: number, position: number, value: Buffer): void;
+  /** Each block that a reader can see, in order. */
+  onBlock?(object: number, block: number): void;
+  /** Counts map entries. */
+  onProgress?(done: number, total: number): void;
+}
+
+export interface CheckResult {
+  readonly problems: Problem[];
+  /** What the accounts should say. */
+  readonly counted: { readonly liveBytes: Float64Array; readonly entryCount: number; readonly cellBytes: number };
+}
+
+export function checkStore({ engine }: { readonly engine: Engine }, observer: CheckObserver = {}): CheckResult {
+  const { frees, index, log, map } = engine;
+  const problems: Problem[] = [];
+  const liveBytes = new Float64Array(log.zones.segments.length);
+  const chunk = new Chunk();
+  const data = Buffer.alloc(BLOCK_BYTES);
+  let entryCount = 0;
+
+  function claim(address: number, bytes: number, belongs: (stream: number) => boolean): void {
+    const segment = log.zones.at(address);
+    const isWritten = address - log.zones.startOf(segment) < segment.writtenBlocks;
+    verify(isWritten && belongs(segment.stream), `block ${address} is in use, but not written by its stream`);
+    liveBytes[segment.zone]! += bytes;
+  }
+
+  function note(check: () => void, describe: (message: string) => Problem): void {
+    try {
+      check();
+    } catch (error) {
+      if (!(error instanceof Damage)) throw error;
+      problems.push(describe(error.message));
+    }
+  }
+
+  function checkChunk(object: number, start: number): void {
+    const visible = frees.isReadable ? frees.visibleBits(object, chunk, start) : chunk.bitmap;
+    verify(map.chunkBlocks === 32 || chunk.bitmap >>> map.chunkBlocks === 0, 'a chunk has too many positions');
+    for (let position = 0; position < map.chunkBlocks; position++) {
+      if (!chunk.has(position)) continue;
+      const block = start + position;
+      const entry = chunk.entryOf(position);
+      const address = MapEntry.address.read(chunk.frame, entry);
+      const isVisible = ((visible >>> position) & 1) === 1;
+      entryCount++;
+      if (isVisible) observer.onBlock?.(object, block);
+      const checkBlock = () => {
+        verify(address !== LOST || !isVisible, 'it was lost to damage');
+        if (!isOnDevice(address)) return;
+        claim(address, BLOCK_BYTES, isClass);
+        if (!isVisible) return;
+        log.read(address, data);
+        verify(checksum(data) === MapEntry.checksum.read(chunk.frame, entry), `block ${address} fails its checksum`);
+      };
+      note(checkBlock, (why) => ({ kind: 'block', object, block, message: `block ${block} of object ${object}: ${why}` }));
+    }
+    observer.onProgress?.(entryCount, map.entryCount);
+  }
+
+  const cellBytes = checkIndex(index, {
+    onCell(high, low, value) {
+      const object = objectOfKey(high);
+      verify(object <= engine.counters.lastObject, `object ${object} was never handed out`);
+      if (kindOfKey(high) !== Kind.Chunk) return observer.onCell?.(object, kindOfKey(high), low, value);
+      chunk.point(value, 0, value.length);
+      checkChunk(object, low * map.chunkBlocks);
+    },
+    onDamage: (node, keys, message) => problems.push({ kind: 'index', node, keys, message }),
+  });
+
+  const account = (check: () => void) => note(check, (message) => ({ kind: 'accounts', message }));
+  const { table } = index.parts;
+  for (const { pages, nodes } of table.blocks()) {
+    for (const page of pages) account(() => claim(page, BLOCK_BYTES, (stream) => stream === Stream.Nodes));
+    for (const sector of nodes.flatMap((node) => node.sectors)) {
+      account(() => claim(table.pageOf(sector), SECTOR_BYTES, (stream) => stream === Stream.Sectors));
+    }
+  }
+  // With part of the index unread, the sums cannot be expected to agree.
+  if (!problems.some(({ kind }) => kind === 'index')) {
+    const compare = (what: string, stored: number, counted: number) =>
+      account(() => verify(stored === counted, `${what}: the volume says ${stored}, and the count is ${counted}`));
+    for (const { zone, liveBytes: stored } of log.zones.segments) {
+      if (stored !== liveBytes[zone]) compare(`live bytes in zone ${zone}`, stored, liveBytes[zone]!);
+    }
+    compare('blocks in the map', map.entryCount, entryCount);
+    compare('bytes of cells', index.tree.cellBytes, cellBytes);
+    account(() => verify(frees.isReadable, 'the list of pending frees is damaged'));
+  }
+  return { problems, counted: { liveBytes, entryCount, cellBytes } };
+}

@@ -1,0 +1,59 @@
+// A collection on request: it frees what can be freed now, whether or not zones are short.
+import { BLOCK_BYTES } from '../base/size.js';
+import type { Segment } from '../log/segment.js';
+import type { Collector } from './collector.js';
+import type { Committer } from './committer.js';
+import type { Engine } from './engine.js';
+import type { CollectionProgress } from './stats.js';
+import type { Upkeep } from './upkeep.js';
+
+/** Emptying a fuller zone would cost more than nine blocks written for each one gained. */
+const MAX_LIVE_SHARE = 0.9;
+
+interface Parts {
+  readonly engine: Engine;
+  readonly committer: Committer;
+  readonly collector: Collector;
+  readonly upkeep: Upkeep;
+}
+
+/** Updates `progress`, and yields after each bounded step. Operations may run in between. */
+export function* collectNow(parts: Parts, progress: CollectionProgress): Generator<void> {
+  const { engine, committer, collector, upkeep } = parts;
+  const { log } = engine;
+  const deadBytes = (segment: Segment) => segment.writtenBlocks * BLOCK_BYTES - segment.liveBytes;
+  const copiedBytes = () => log.appendedBlocks * BLOCK_BYTES;
+  while (upkeep.idle()) yield;
+
+  committer.changed();
+  for (const stream of log.streams) {
+    const { segment } = stream;
+    if (segment !== undefined && deadBytes(segment) > segment.liveBytes) stream.seal();
+  }
+  const isWorthIt = (segment: Segment) =>
+    collector.isCandidate(segment) && segment.liveBytes <= MAX_LIVE_SHARE * collector.capacityBytes(segment);
+  const victims = log.zones.segments.filter(isWorthIt).sort((one, other) => one.liveBytes - other.liveBytes);
+  const generations = victims.map(({ generation }) => generation);
+  progress.collectedZones = log.zones.dead.size;
+  progress.totalZones = progress.collectedZones + victims.length;
+  for (const segment of log.zones.dead) progress.freedBytes += deadBytes(segment);
+
+  for (const [place, victim] of victims.entries()) {
+    for (let begun = false; ; yield) {
+      upkeep.settle();
+      if (!collector.isBusy) {
+        if (begun || victim.generation !== generations[place] || !isWorthIt(victim)) break;
+        progress.freedBytes += deadBytes(victim);
+        collector.begin(victim);
+        begun = true;
+      }
+      const before = copiedBytes();
+      committer.changed();
+      collector.step(false);
+      progress.copiedBytes += copiedBytes() - before;
+    }
+    progress.collectedZones++;
+  }
+  committer.checkpoint();
+  progress.trimmedBytes = log.medium.device.trim();
+}

@@ -1,0 +1,121 @@
+// Picks victims, and empties them one bounded step at a time. It never resets a zone: a commit does that.
+import { BLOCK_BYTES } from '../base/size.js';
+import { evacuate } from '../index/evacuation.js';
+import { BUFFERED_STREAMS, isClass, type Segment } from '../log/segment.js';
+import { dataBlocksPerZone } from '../log/summary.js';
+import { createVictimPolicy } from '../log/victim/registry.js';
+import type { VictimPolicy } from '../log/victim/victim.js';
+import type { Engine } from './engine.js';
+import { Relocation, STEP_BLOCKS } from './relocation.js';
+
+/** The collector aims to free this much more than writers take, so that it catches up. */
+const PACE = 1.25;
+const MAX_STEPS_PER_BLOCK = 2;
+
+interface Job {
+  readonly victim: Segment;
+  readonly generation: number;
+  readonly deadShare: number;
+  readonly steps: Iterator<void>;
+}
+
+export class Collector {
+  readonly policy: VictimPolicy;
+  readonly #greedy = createVictimPolicy('greedy');
+  readonly #engine: Engine;
+  readonly #relocation: Relocation;
+  /** Zones that were chosen, with their generations then. One that is still here could not be emptied. */
+  readonly #chosen = new Map<Segment, number>();
+  #job: Job | undefined;
+
+  constructor(engine: Engine, policy: string) {
+    this.policy = createVictimPolicy(policy);
+    this.#engine = engine;
+    this.#relocation = new Relocation(engine);
+  }
+
+  get isBusy(): boolean {
+    const job = this.#job;
+    if (job !== undefined && (job.victim.liveBytes === 0 || job.victim.generation !== job.generation)) {
+      this.#job = undefined;
+    }
+    return this.#job !== undefined;
+  }
+
+  /** The steps that make up for one block written by others. */
+  get stepsPerBlock(): number {
+    return Math.min(MAX_STEPS_PER_BLOCK, PACE / (this.#job?.deadShare ?? 1) / STEP_BLOCKS);
+  }
+
+  /** What the zone could hold of its stream's blocks. */
+  capacityBytes({ stream }: Segment): number {
+    const { zoneCapacityBlocks } = this.#engine.log.medium.geometry;
+    return (isClass(stream) ? dataBlocksPerZone(zoneCapacityBlocks) : zoneCapacityBlocks) * BLOCK_BYTES;
+  }
+
+  /** Whether copying the zone would gain at least a block. */
+  isCandidate(segment: Segment): boolean {
+    return (
+      segment.stream < BUFFERED_STREAMS &&
+      !segment.open &&
+      segment.liveBytes > 0 &&
+      segment.liveBytes + BLOCK_BYTES <= this.capacityBytes(segment) &&
+      this.#chosen.get(segment) !== segment.generation
+    );
+  }
+
+  /** Returns false if there is nothing to collect. When someone is waiting, the cheapest victim goes first. */
+  step(urgent: boolean): boolean {
+    if (!this.isBusy) {
+      const victim = this.#choose(urgent ? this.#greedy : this.policy);
+      if (victim === undefined) return false;
+      this.begin(victim);
+    }
+    if (this.#job!.steps.next().done) this.#job = undefined;
+    return true;
+  }
+
+  begin(victim: Segment): void {
+    const { index, log } = this.#engine;
+    const start = log.zones.startOf(victim);
+    const steps = isClass(victim.stream)
+      ? this.#relocation.empty(victim)
+      : evacuate(index.parts, start, start + victim.writtenBlocks);
+    this.#job = { victim, generation: victim.generation, deadShare: this.#deadShare(victim), steps };
+    this.#count(victim);
+  }
+
+  /** Zones that died by themselves are reclaimed too, and the placement policy learns from them as from the others. */
+  countDead(): void {
+    for (const segment of this.#engine.log.zones.dead) {
+      if (segment.stream < BUFFERED_STREAMS && this.#chosen.get(segment) !== segment.generation) this.#count(segment);
+    }
+  }
+
+  #count(segment: Segment): void {
+    const { collected, counters, log, placement } = this.#engine;
+    this.#chosen.set(segment, segment.generation);
+    counters.collectedZones++;
+    if (!isClass(segment.stream)) return;
+    collected[segment.stream]!.zones++;
+    collected[segment.stream]!.liveBytes += segment.liveBytes;
+    placement.segmentCollected(log.clock, segment.stream, segment.createdAt, 1 - this.#deadShare(segment));
+  }
+
+  #choose(policy: VictimPolicy): Segment | undefined {
+    const { clock, zones } = this.#engine.log;
+    let best: Segment | undefined;
+    let bestScore = -Infinity;
+    for (const segment of zones.segments) {
+      if (!this.isCandidate(segment)) continue;
+      // The clock stands still while only the index is written, so no age is 0.
+      const score = policy.score(this.#deadShare(segment), Math.max(1, clock - segment.appendedAt));
+      if (score > bestScore) [best, bestScore] = [segment, score];
+    }
+    return best;
+  }
+
+  #deadShare(segment: Segment): number {
+    return 1 - segment.liveBytes / this.capacityBytes(segment);
+  }
+}

@@ -1,0 +1,118 @@
+// The state of an open volume, and its form in a run or a checkpoint: the log's part, the index's, then the store's.
+import type { ByteReader, ByteWriter } from '../base/codec.js';
+import { decodeCounters, encodeCounters } from '../base/counters.js';
+import { type Damage, verify } from '../base/errors.js';
+import { BLOCK_BYTES, MIB } from '../base/size.js';
+import { createCachePolicy } from '../index/cache/registry.js';
+import { LoggedIndex } from '../index/logged-index.js';
+import { isValidShape } from '../index/shape.js';
+import type { VolumeHeader } from '../log/anchor.js';
+import { Log } from '../log/log.js';
+import type { Medium } from '../log/medium.js';
+import { MAX_CLASSES, type Placement } from '../log/placement/placement.js';
+import { createPlacement, PLACEMENT_NAMES } from '../log/placement/registry.js';
+import { isClass, Stream } from '../log/segment.js';
+import type { StreamWriter } from '../log/stream-writer.js';
+import { dataBlocksPerZone } from '../log/summary.js';
+import { BlockMap } from './block-map.js';
+import { Budget, type Levels } from './budget.js';
+import { OBJECT_LIMIT } from './keys.js';
+import { MAX_PENDING_FREES, PendingFrees } from './pending-frees.js';
+
+const MIN_FRAMES = 4;
+const MAX_PLACEMENT_STATE = 1024;
+
+export interface EngineOptions {
+  /** Left out, a writable volume uses SepBIT, and a read-only one reports what was used last. */
+  readonly placement?: string | undefined;
+  readonly cacheBytes?: number | undefined;
+  readonly cachePolicy?: string | undefined;
+  readonly readOnly?: boolean | undefined;
+  /** Told of damage that background work meets, and of a failure that turns the volume read-only. */
+  readonly onProblem?: ((message: string) => void) | undefined;
+}
+
+export class Engine {
+  readonly header: VolumeHeader;
+  readonly budget: Budget;
+  readonly log: Log;
+  readonly index: LoggedIndex;
+  readonly map: BlockMap;
+  readonly frees: PendingFrees;
+  placement: Placement;
+  /** Runs store them in this order, so new ones go last. */
+  readonly counters = { lastObject: 0, requestedBytes: 0, runs: 0, checkpoints: 0, collectedZones: 0 };
+  /** By class: how many zones were reclaimed, and what was still live in them. */
+  readonly collected = Array.from({ length: MAX_CLASSES }, () => ({ zones: 0, liveBytes: 0 }));
+  readonly onDamage: (damage: Damage) => void;
+  readonly #keepsPlacement: boolean;
+
+  constructor(medium: Medium, header: VolumeHeader, options: EngineOptions) {
+    const shape = { nodeBytes: header.nodeBytes, blockBytes: header.blockBytes };
+    verify(isValidShape(shape), 'the volume header gives the index an impossible shape');
+    this.header = header;
+    this.budget = new Budget(medium.geometry, shape);
+    this.onDamage = (damage) => options.onProblem?.(damage.message);
+    const log = (this.log = new Log(medium, header.volumeId));
+    this.index = new LoggedIndex({
+      shape,
+      medium: {
+        pageBytes: BLOCK_BYTES,
+        append: (kind, pages, live) => log.appendIndex(kind === 'nodes' ? Stream.Nodes : Stream.Sectors, pages, live),
+        read: (page, into) => log.read(page, into),
+        release: (page, bytes) => log.zones.release(page, bytes),
+      },
+      frameCount: Math.max(MIN_FRAMES, Math.floor((options.cacheBytes ?? 64 * MIB) / shape.nodeBytes)),
+      createCachePolicy: (context) => createCachePolicy(options.cachePolicy ?? 'fd-buffer', context),
+      bufferBytes: this.budget.recordBytes,
+      onDamage: this.onDamage,
+    });
+    this.map = new BlockMap(this.index.tree, log.zones, this.budget.limits.valueBytes);
+    this.frees = new PendingFrees(this.index.tree, this.map, log, this.onDamage);
+    this.placement = this.#createPlacement(options.placement ?? 'sepbit');
+    this.#keepsPlacement = options.readOnly === true && options.placement === undefined;
+  }
+
+  get levels(): Levels {
+    return this.budget.levels(this.index.checkpointBytes);
+  }
+
+  /** The stream of a class. If a new zone for it would take the free ones down to `level`, an open one stands in. */
+  streamOfClass(placementClass: number, level: keyof Levels): StreamWriter {
+    const { streams, zones } = this.log;
+    const wanted = streams[placementClass]!;
+    if (wanted.segment !== undefined || zones.freeCount > this.levels[level] + 1) return wanted;
+    return streams.findLast(({ stream, segment }) => isClass(stream) && segment !== undefined) ?? wanted;
+  }
+
+  /** Everything, for a checkpoint, or what changed since the last call, for a run. */
+  encode(out: ByteWriter, whole: boolean): void {
+    this.log.encode(out, whole);
+    this.index.encode(out, whole);
+    out.varint(this.map.entryCount).varint(this.frees.hiddenBlocks).varints([...this.frees.objects]);
+    for (const counters of [this.counters, ...this.collected]) encodeCounters<string>(out, counters);
+    const state = this.placement.save();
+    out.sized(Buffer.from(this.placement.name)).varint(state.length);
+    for (const value of state) out.float(value);
+  }
+
+  replay(reader: ByteReader): void {
+    this.log.replay(reader);
+    this.index.replay(reader);
+    this.map.entryCount = reader.varint();
+    this.frees.hiddenBlocks = reader.varint();
+    this.frees.objects = new Set(reader.varints(16 * MAX_PENDING_FREES));
+    for (const counters of [this.counters, ...this.collected]) decodeCounters<string>(reader, counters);
+    verify(this.counters.lastObject < OBJECT_LIMIT, 'the last object has an impossible number');
+    const name = reader.sized().toString();
+    const state = reader.list(MAX_PLACEMENT_STATE, () => reader.float());
+    if (this.#keepsPlacement && name !== this.placement.name && PLACEMENT_NAMES.some((known) => known === name)) {
+      this.placement = this.#createPlacement(name);
+    }
+    if (name === this.placement.name) this.placement.restore(state);
+  }
+
+  #createPlacement(name: string): Placement {
+    return createPlacement(name, { segmentBlocks: dataBlocksPerZone(this.log.medium.geometry.zoneCapacityBlocks) });
+  }
+}

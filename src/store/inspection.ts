@@ -1,0 +1,126 @@
+// Reports on an open volume. Nothing here changes it.
+import { BLOCK_BYTES } from '../base/size.js';
+import { isClass, Stream, streamName } from '../log/segment.js';
+import { isOnDevice, LOST, MapEntry } from './chunk.js';
+import type { Engine } from './engine.js';
+import { spaceOf } from './space.js';
+import type { ClassStats, Extent, StoreStats, ZoneStats } from './stats.js';
+
+export function statsOf(engine: Engine, victim: string, failure: string | null): StoreStats {
+  const { counters, index, log, placement } = engine;
+  const { cache, records, table, counters: indexCounters } = index.parts;
+  const { nodeSplits, blockSplits, cleansings, sectorsWritten, hits, misses } = indexCounters;
+  const { geometry, written, deviceBytes } = log.medium;
+  const { requestedBytes } = counters;
+  return {
+    geometry: {
+      zoneCount: geometry.zoneCount,
+      zoneSizeBytes: geometry.zoneSizeBlocks * BLOCK_BYTES,
+      zoneCapacityBytes: geometry.zoneCapacityBlocks * BLOCK_BYTES,
+      maxActiveZones: geometry.maxActiveZones,
+    },
+    space: {
+      ...spaceOf(engine),
+      freeZones: log.zones.segments.filter(({ stream }) => stream === Stream.Free || stream === Stream.Released).length,
+    },
+    writes: { ...written, deviceBytes, requestedBytes },
+    writeAmplification: requestedBytes === 0 ? 0 : deviceBytes / requestedBytes,
+    placement: { policy: placement.name, classes: classesOf(engine) },
+    collector: { victim, collectedZones: counters.collectedZones },
+    index: {
+      nodeSplits,
+      blockSplits,
+      cleansings,
+      ghostNodes: table.ghostCount,
+      sectorsWritten,
+      height: index.tree.height,
+      nodes: table.nodeCount,
+      blocks: table.blockCount,
+      liveBytes: table.liveBytes,
+    },
+    cache: {
+      policy: cache.policy.name,
+      hits,
+      misses,
+      cleanTarget: cache.policy.cleanTarget,
+      frames: cache.frameCount,
+      dirtyFrames: cache.dirtyCount,
+    },
+    delayedWrites: {
+      records: indexCounters.records,
+      runs: counters.runs,
+      checkpoints: counters.checkpoints,
+      bufferedBytes: records.bytes,
+    },
+    failure,
+  };
+}
+
+/** The policy's classes, and any more that another policy has used. */
+function classesOf({ collected, log, placement }: Engine): ClassStats[] {
+  const classes = collected.map(({ zones, liveBytes }, stream) => ({
+    writtenBytes: log.streams[stream]!.writtenBlocks * BLOCK_BYTES,
+    liveBytes: 0,
+    zones: 0,
+    collectedZones: zones,
+    collectedLiveBytes: liveBytes,
+  }));
+  for (const { stream, liveBytes } of log.zones.segments) {
+    if (!isClass(stream)) continue;
+    classes[stream]!.liveBytes += liveBytes;
+    classes[stream]!.zones++;
+  }
+  return classes.slice(0, Math.max(placement.classCount, classes.findLastIndex((used) => used.writtenBytes > 0) + 1));
+}
+
+export function zonesOf({ log }: Engine): ZoneStats[] {
+  const { device, geometry } = log.medium;
+  return log.zones.segments.map((segment) => {
+    const { zone, stream, generation, liveBytes } = segment;
+    const { state, writtenBlocks } = device.report(zone);
+    const writtenBytes = writtenBlocks * BLOCK_BYTES;
+    return {
+      zone,
+      state,
+      stream: streamName(stream),
+      startBytes: log.zones.startOf(segment) * BLOCK_BYTES,
+      capacityBytes: geometry.zoneCapacityBlocks * BLOCK_BYTES,
+      writtenBytes,
+      liveBytes: stream === Stream.Journal || stream === Stream.Anchor ? writtenBytes : liveBytes,
+      resets: generation,
+    };
+  });
+}
+
+/** At most `limit` extents, from `firstBlock` on. */
+export function extentsOf({ frees, log, map }: Engine, object: number, firstBlock: number, limit: number): Extent[] {
+  const extents: Extent[] = [];
+  map.scan(object, firstBlock, (chunk, start) => {
+    const visible = frees.visibleBits(object, chunk, start);
+    for (let block = Math.max(start, firstBlock); block < start + map.chunkBlocks; block++) {
+      if (((visible >>> (block - start)) & 1) === 0) continue;
+      const entry = chunk.entryOf(block - start);
+      const address = MapEntry.address.read(chunk.frame, entry);
+      const segment = isOnDevice(address) ? log.zones.at(address) : undefined;
+      const state = segment ? 'written' : address === LOST ? 'lost' : 'preallocated';
+      const last = extents.at(-1);
+      const follows = last?.state === state && last.firstBlock + last.blockCount === block;
+      if (follows && (last.address === null || last.address + last.blockCount === address)) {
+        last.blockCount++;
+        continue;
+      }
+      if (extents.length >= limit) return false;
+      extents.push({
+        firstBlock: block,
+        blockCount: 1,
+        state,
+        address: segment ? address : null,
+        zone: segment?.zone ?? null,
+        class: segment ? segment.stream + 1 : null,
+        ageBlocks: log.clock - MapEntry.writtenAt.read(chunk.frame, entry),
+      });
+    }
+    return true;
+  });
+  return extents;
+}

@@ -1,0 +1,252 @@
+// The block store. A change is made inside `operate`, commits fall between operations, and the first failure that may
+// have left something half done ends all writing, so the device keeps the last commit.
+import { assert, Damage, messageOf, Refusal, UserError } from '../base/errors.js';
+import { BLOCK_BYTES } from '../base/size.js';
+import { DeviceError, type ZonedDevice } from '../zns/device.js';
+import { collectNow } from './collection.js';
+import { Collector } from './collector.js';
+import type { Committer } from './committer.js';
+import type { Engine, EngineOptions } from './engine.js';
+import { extentsOf, statsOf, zonesOf } from './inspection.js';
+import { keyOf, OBJECT_LIMIT } from './keys.js';
+import { ObjectReader } from './object-reader.js';
+import { type Intent, type Limits, OBJECT_BYTES_LIMIT, type ObjectStore, type Space } from './object-store.js';
+import { ObjectWriter } from './object-writer.js';
+import { attach, beginWriting, format, type FormatOptions, recoverOrRefuse, type Recovery } from './recovery.js';
+import { CELL_CHARGE, freeBytes, spaceOf } from './space.js';
+import type { CollectionProgress, Extent, StoreStats, ZoneStats } from './stats.js';
+import { Upkeep } from './upkeep.js';
+
+export interface StoreOptions extends EngineOptions {
+  /** In milliseconds. */
+  readonly now: () => number;
+  readonly victim?: string | undefined;
+  readonly commitIntervalMs?: number | undefined;
+}
+
+const DEFAULT_COMMIT_INTERVAL_MS = 5000;
+/** The share of the device by which operations that reshape may overdraw a full volume. */
+const RESHAPE_MARGIN = 1 / 128;
+const BLOCK_LIMIT = OBJECT_BYTES_LIMIT / BLOCK_BYTES;
+
+export class Store implements ObjectStore {
+  /** For the checker, the repairer and the lab. */
+  readonly engine: Engine;
+  readonly limits: Limits;
+  readonly hashKey: Buffer;
+  beforeCommit = () => {};
+  readonly #options: StoreOptions;
+  readonly #committer: Committer;
+  readonly #collector: Collector;
+  readonly #upkeep: Upkeep;
+  readonly #reader: ObjectReader;
+  readonly #writer: ObjectWriter;
+  #readOnly: boolean;
+  #failure: string | null = null;
+  #changing = false;
+
+  static format(device: ZonedDevice, options: FormatOptions): void {
+    format(device, options);
+  }
+
+  static open(device: ZonedDevice, options: StoreOptions): Store {
+    return new Store(recoverOrRefuse(device, options), options);
+  }
+
+  constructor(recovery: Recovery, options: StoreOptions) {
+    const engine = (this.engine = recovery.engine);
+    const { now, commitIntervalMs = DEFAULT_COMMIT_INTERVAL_MS } = options;
+    this.limits = engine.budget.limits;
+    this.hashKey = engine.header.hashKey;
+    this.#options = options;
+    this.#readOnly = options.readOnly === true;
+    this.#committer = attach(recovery, { now, commitIntervalMs });
+    this.#collector = new Collector(engine, options.victim ?? 'cost-benefit');
+    this.#upkeep = new Upkeep(engine, this.#committer, this.#collector);
+    this.#reader = new ObjectReader(engine);
+    this.#writer = new ObjectWriter(engine, this.#reader);
+    this.#committer.beforeCommit = () => {
+      this.#changing = true;
+      this.beforeCommit();
+      this.#changing = false;
+      this.#collector.countDead();
+    };
+    if (this.#readOnly) return;
+    try {
+      beginWriting(engine, this.#committer);
+    } catch (error) {
+      if (!(error instanceof DeviceError)) throw error;
+      throw new UserError(`the volume cannot be written: ${error.message}; it can still be mounted with -o ro`, {
+        cause: error,
+      });
+    }
+  }
+
+  get writable(): boolean {
+    return !this.#readOnly;
+  }
+
+  operate<Result>(intent: Intent, change: () => Result, cellBytes = 0): Result {
+    if (this.#readOnly) throw new Refusal('EROFS', this.#failure ?? 'the volume is read-only');
+    assert(!this.#changing && cellBytes <= this.limits.operationBytes, 'an operation is bounded, and stands alone');
+    const { budget, index } = this.engine;
+    const neededBytes = Math.max(BLOCK_BYTES, CELL_CHARGE * cellBytes);
+    this.#makeRoom(neededBytes);
+    const margin = intent === 'grow' ? 0 : budget.deviceBytes * RESHAPE_MARGIN;
+    if (intent !== 'keep' && freeBytes(this.engine) + margin < neededBytes) throw new Refusal('ENOSPC');
+
+    const { counters } = index.parts;
+    const recordsBefore = counters.records;
+    this.#changing = true;
+    try {
+      const result = change();
+      this.#committer.changed();
+      return result;
+    } catch (error) {
+      const harmless = counters.records === recordsBefore && (error instanceof Refusal || error instanceof Damage);
+      throw harmless ? error : this.#fail(error);
+    } finally {
+      this.#changing = false;
+    }
+  }
+
+  commit(): void {
+    if (this.#failure !== null) throw new Refusal('EIO', this.#failure);
+    if (!this.#readOnly) this.#guard(() => this.#committer.commit());
+  }
+
+  /** One bounded piece of background work. Returns the milliseconds until more is due. */
+  step(): number {
+    if (this.#readOnly) return Infinity;
+    try {
+      return this.#guard(() => Math.min(this.#committer.tick(), this.#upkeep.idle() ? 0 : Infinity));
+    } catch (error) {
+      // A failure has been reported, and there is no request to refuse.
+      if (error instanceof Refusal || error instanceof Damage) return DEFAULT_COMMIT_INTERVAL_MS;
+      throw error;
+    }
+  }
+
+  /** Each call of the result does one bounded step. */
+  collect(): () => CollectionProgress {
+    const progress = { done: false, totalZones: 0, collectedZones: 0, copiedBytes: 0, freedBytes: 0, trimmedBytes: 0 };
+    const parts = { engine: this.engine, committer: this.#committer, collector: this.#collector, upkeep: this.#upkeep };
+    const steps = collectNow(parts, progress);
+    return () => {
+      if (this.#readOnly) throw new Refusal('EROFS', 'the volume is read-only');
+      progress.done = this.#guard(() => steps.next().done === true);
+      return { ...progress };
+    };
+  }
+
+  /** Commits, and leaves no live run. It refuses with EIO after a failure. The caller releases the device. */
+  close(): void {
+    if (this.#failure !== null) throw new Refusal('EIO', this.#failure);
+    if (!this.#readOnly) this.#guard(() => this.#committer.close());
+    this.#readOnly = true;
+  }
+
+  newObject(): number {
+    const { counters } = this.engine;
+    if (counters.lastObject + 1 >= OBJECT_LIMIT) throw new Refusal('ENOSPC');
+    return ++counters.lastObject;
+  }
+
+  get(object: number, kind: number, position: number): Buffer | undefined {
+    return this.engine.index.tree.get(keyOf(object, kind), position);
+  }
+
+  put(object: number, kind: number, position: number, value: Buffer): void {
+    this.#assertChanging();
+    this.engine.index.tree.put(keyOf(object, kind), position, value);
+  }
+
+  delete(object: number, kind: number, position: number): boolean {
+    this.#assertChanging();
+    return this.engine.index.tree.delete(keyOf(object, kind), position);
+  }
+
+  scan(object: number, kind: number, position: number, visit: (position: number, value: Buffer) => boolean): void {
+    const key = keyOf(object, kind);
+    this.engine.index.tree.scan(key, position, key, (_high, low, frame, offset, length) =>
+      visit(low, frame.subarray(offset, offset + length)),
+    );
+  }
+
+  read(object: number, offset: number, into: Buffer): void {
+    this.#reader.read(object, offset, into);
+  }
+
+  fit(object: number, offset: number, length: number): number {
+    if (this.engine.frees.count > 0 && !this.#readOnly) this.#makeRoom(2 * length + 2 * BLOCK_BYTES);
+    return this.#writer.fit(object, offset, length);
+  }
+
+  write(object: number, offset: number, data: Buffer): number {
+    this.#assertChanging();
+    assert(data.length <= this.limits.writeBytes && offset + data.length <= OBJECT_BYTES_LIMIT, 'a write is bounded');
+    return data.length === 0 ? 0 : this.#writer.write(object, offset, data);
+  }
+
+  preallocate(object: number, firstBlock: number, endBlock: number): number {
+    this.#assertChanging();
+    assert((endBlock - firstBlock) * BLOCK_BYTES <= this.limits.writeBytes, 'a preallocation is bounded');
+    return this.#writer.preallocate(object, firstBlock, Math.min(endBlock, BLOCK_LIMIT));
+  }
+
+  discard(object: number, firstBlock: number, endBlock: number): number {
+    this.#assertChanging();
+    return firstBlock < endBlock ? this.engine.frees.discard(object, firstBlock, Math.min(endBlock, BLOCK_LIMIT)) : 0;
+  }
+
+  discardAll(object: number, blockCount: number): void {
+    this.#assertChanging();
+    this.engine.frees.discard(object, 0, BLOCK_LIMIT, blockCount);
+  }
+
+  seek(object: number, block: number, target: 'data' | 'hole'): number | undefined {
+    return this.#reader.seek(object, block, target);
+  }
+
+  space(): Space {
+    return spaceOf(this.engine);
+  }
+
+  stats(): StoreStats {
+    return statsOf(this.engine, this.#collector.policy.name, this.#failure);
+  }
+
+  zones(): ZoneStats[] {
+    return zonesOf(this.engine);
+  }
+
+  extents(object: number, firstBlock: number, limit: number): Extent[] {
+    return extentsOf(this.engine, object, firstBlock, limit);
+  }
+
+  #assertChanging(): void {
+    assert(this.#changing, 'a change is made inside an operation');
+  }
+
+  #makeRoom(neededBytes: number): void {
+    this.#guard(() => this.#upkeep.makeRoom(neededBytes + this.limits.writeBytes + BLOCK_BYTES));
+  }
+
+  /** Work between operations may refuse, which leaves all as it was. Anything else is a failure. */
+  #guard<Result>(work: () => Result): Result {
+    try {
+      return work();
+    } catch (error) {
+      throw error instanceof Refusal && !this.#changing ? error : this.#fail(error);
+    }
+  }
+
+  /** Returns what to throw: a bug as it is, anything else as EIO. */
+  #fail(error: unknown): unknown {
+    this.#readOnly = true;
+    this.#failure = `the volume is now read-only, at its last commit: ${messageOf(error)}`;
+    this.#options.onProblem?.(this.#failure);
+    const expected = error instanceof DeviceError || error instanceof Damage || error instanceof Refusal;
+    return expected ? new Refusal('EIO', this.#failure) : error;
+  }
+}
