@@ -37,7 +37,8 @@ export function checkIndex({ parts, tree }: LoggedIndex, observer: IndexObserver
     reached.add(id);
     const frame = frames[level]!;
     loader.load(node, frame);
-    const keyOf = (cell: number): Key => (level > 0 && cell === 0 ? start : [keyHigh(frame, cell), keyLow(frame, cell)]);
+    const keyOf = (cell: number): Key =>
+      level > 0 && cell === 0 ? start : [keyHigh(frame, cell), keyLow(frame, cell)];
     const keys = Array.from({ length: cellCount(frame) }, (_, cell) => keyOf(cell));
     const inOrder = keys.every((key, cell) => compareKeys(key, keys[cell + 1] ?? end) < 0);
     verify(inOrder && compareKeys(start, keys[0] ?? start) <= 0, `index node ${id} has keys out of order`);

@@ -91,7 +91,7 @@ export function usedBytes(frame: Buffer, cell = cellCount(frame)): number {
 
 /** The first cell, from `first` on, whose key is not below the given one. */
 export function lowerBound(frame: Buffer, first: number, high: number, low: number): number {
-  for (let end = cellCount(frame); first < end; ) {
+  for (let end = cellCount(frame); first < end;) {
     const middle = (first + end) >> 1;
     const middleHigh = keyHigh(frame, middle);
     if (middleHigh < high || (middleHigh === high && keyLow(frame, middle) < low)) first = middle + 1;

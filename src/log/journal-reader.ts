@@ -98,7 +98,7 @@ class JournalReader {
 
   #readRun(copies = 0): Run | undefined {
     const pieces: Buffer[] = [];
-    for (let count = 1; pieces.length < count; ) {
+    for (let count = 1; pieces.length < count;) {
       const index = pieces.length;
       for (let copy = 0; copy < Math.max(copies, 1); copy++) {
         const address = this.#address;

@@ -53,7 +53,8 @@ export class Journal {
   /** Gives up the zones before the coming checkpoint. Nothing may reset them until it is anchored. */
   prepareCheckpoint(): void {
     // Both of the frames that link to the next zone must belong to the checkpoint.
-    if (this.#current !== undefined && this.#capacityBlocks - this.#current.writtenBlocks < LINK_BLOCKS) this.#advance();
+    if (this.#current !== undefined && this.#capacityBlocks - this.#current.writtenBlocks < LINK_BLOCKS)
+      this.#advance();
     for (const segment of this.#filled.splice(0)) {
       this.#log.medium.finish(segment.zone);
       this.#log.zones.dead.add(segment);
@@ -73,7 +74,7 @@ export class Journal {
   #append(payload: Buffer, copies: number): number {
     const { medium, volumeId, zones } = this.#log;
     const count = Math.ceil(payload.length / FRAME_PAYLOAD_BYTES);
-    for (let done = 0; done < count * copies; ) {
+    for (let done = 0; done < count * copies;) {
       const segment = this.#current!;
       const room = this.#capacityBlocks - segment.writtenBlocks;
       const address = zones.startOf(segment) + segment.writtenBlocks;

@@ -24,7 +24,10 @@ export class BlockMap {
   constructor(tree: Tree, zones: ZoneTable, valueBytes: number) {
     this.#tree = tree;
     this.#zones = zones;
-    this.chunkBlocks = Math.min(MAX_CHUNK_BLOCKS, 2 ** Math.floor(Math.log2((valueBytes - BITMAP_BYTES) / ENTRY_BYTES)));
+    this.chunkBlocks = Math.min(
+      MAX_CHUNK_BLOCKS,
+      2 ** Math.floor(Math.log2((valueBytes - BITMAP_BYTES) / ENTRY_BYTES)),
+    );
   }
 
   /** The chunk that covers the block. `replace`, `relocate` and `remove` act on the one opened last. */

@@ -88,7 +88,8 @@ export class Budget {
   }
 
   usableBytes(unusableZones: number): number {
-    const blocks = Math.max(0, this.#workingZones - unusableZones) * dataBlocksPerZone(this.#geometry.zoneCapacityBlocks);
+    const blocks =
+      Math.max(0, this.#workingZones - unusableZones) * dataBlocksPerZone(this.#geometry.zoneCapacityBlocks);
     return Math.floor(blocks * FULLEST_LIVE_SHARE) * BLOCK_BYTES;
   }
 
@@ -110,7 +111,9 @@ export class Budget {
 export function checkGeometry(geometry: Geometry, shape = DEFAULT_SHAPE): void {
   const { zoneCount, zoneSizeBlocks, zoneCapacityBlocks, maxActiveZones } = geometry;
   if (maxActiveZones < ACTIVE_ZONES_NEEDED) {
-    throw new UserError(`${maxActiveZones} active zones are too few; varve needs a device that allows ${ACTIVE_ZONES_NEEDED}`);
+    throw new UserError(
+      `${maxActiveZones} active zones are too few; varve needs a device that allows ${ACTIVE_ZONES_NEEDED}`,
+    );
   }
   if (zoneCapacityBlocks < MIN_ZONE_BLOCKS) {
     throw new UserError(`the zones are too small; give them at least ${formatSize(MIN_ZONE_BLOCKS * BLOCK_BYTES)}`);

@@ -73,7 +73,12 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
         log.read(address, data);
         verify(checksum(data) === MapEntry.checksum.read(chunk.frame, entry), `block ${address} fails its checksum`);
       };
-      note(checkBlock, (why) => ({ kind: 'block', object, block, message: `block ${block} of object ${object}: ${why}` }));
+      note(checkBlock, (why) => ({
+        kind: 'block',
+        object,
+        block,
+        message: `block ${block} of object ${object}: ${why}`,
+      }));
     }
     observer.onProgress?.(entryCount, map.entryCount);
   }

@@ -89,7 +89,10 @@ export class Engine {
   encode(out: ByteWriter, whole: boolean): void {
     this.log.encode(out, whole);
     this.index.encode(out, whole);
-    out.varint(this.map.entryCount).varint(this.frees.hiddenBlocks).varints([...this.frees.objects]);
+    out
+      .varint(this.map.entryCount)
+      .varint(this.frees.hiddenBlocks)
+      .varints([...this.frees.objects]);
     for (const counters of [this.counters, ...this.collected]) encodeCounters<string>(out, counters);
     const state = this.placement.save();
     out.sized(Buffer.from(this.placement.name)).varint(state.length);

@@ -18,10 +18,11 @@ export class ObjectReader {
   }
 
   read(object: number, offset: number, into: Buffer): void {
-    for (let done = 0; done < into.length; ) {
+    for (let done = 0; done < into.length;) {
       const block = Math.floor((offset + done) / BLOCK_BYTES);
       const skip = (offset + done) % BLOCK_BYTES;
-      const whole = skip === 0 ? Math.min(BATCH_BLOCKS, Math.floor((into.length - done) / BLOCK_BYTES)) * BLOCK_BYTES : 0;
+      const whole =
+        skip === 0 ? Math.min(BATCH_BLOCKS, Math.floor((into.length - done) / BLOCK_BYTES)) * BLOCK_BYTES : 0;
       if (whole > 0) {
         this.#readBlocks(object, block, whole === into.length ? into : into.subarray(done, done + whole));
         done += whole;
@@ -86,7 +87,7 @@ export class ObjectReader {
   /** Holes read as preallocated blocks do. */
   #lookUp(object: number, firstBlock: number, count: number): void {
     const { map, frees } = this.#engine;
-    for (let index = 0; index < count; ) {
+    for (let index = 0; index < count;) {
       let position = (firstBlock + index) % map.chunkBlocks;
       const chunk = map.open(object, firstBlock + index);
       const visible = frees.visibleBits(object, chunk, firstBlock + index - position);

@@ -48,7 +48,7 @@ export class ObjectWriter {
     const tail = endBlock - firstBlock > 1 ? this.#merge(object, endBlock - 1, offset, data, this.#tail) : undefined;
 
     let gained = 0;
-    for (let block = firstBlock; block < endBlock; ) {
+    for (let block = firstBlock; block < endBlock;) {
       const first = block;
       const start = first - (first % map.chunkBlocks);
       const chunk = map.open(object, first);
@@ -78,7 +78,7 @@ export class ObjectWriter {
     // A later pending free hides only what is older than the clock.
     log.clock++;
     let gained = 0;
-    for (let block = firstBlock; block < endBlock; ) {
+    for (let block = firstBlock; block < endBlock;) {
       const start = block - (block % map.chunkBlocks);
       const end = Math.min(endBlock, start + map.chunkBlocks);
       const chunk = map.open(object, block);
@@ -114,7 +114,15 @@ export class ObjectWriter {
   }
 
   /** Appends one block, and leaves its entry at `at`. `old` is where the entry that it replaces lies. */
-  #place(object: number, block: number, bytes: Buffer, partial: boolean, chunk: Chunk, old: number | undefined, at: number) {
+  #place(
+    object: number,
+    block: number,
+    bytes: Buffer,
+    partial: boolean,
+    chunk: Chunk,
+    old: number | undefined,
+    at: number,
+  ) {
     const { log, placement } = this.#engine;
     const entries = this.#entries;
     const sum = checksum(bytes);

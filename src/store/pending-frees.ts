@@ -51,7 +51,10 @@ export class PendingFrees {
     const frees: PendingFree[] = [];
     try {
       this.#tree.scan(KEY, 0, KEY, (_high, position, frame, offset, length) => {
-        verify(length === PendingRecord.byteLength && frees.length < 16 * MAX_PENDING_FREES, 'a pending free is damaged');
+        verify(
+          length === PendingRecord.byteLength && frees.length < 16 * MAX_PENDING_FREES,
+          'a pending free is damaged',
+        );
         const read = (name: (typeof FIELDS)[number]) => [name, PendingRecord[name].read(frame, offset)];
         return frees.push({ position, ...Object.fromEntries(FIELDS.map(read)) }) > 0;
       });

@@ -52,7 +52,7 @@ export class Relocation {
         onDamage(new Damage(`the summary in block ${start + last} cannot be used; scanning the index instead`));
         continue;
       }
-      for (let offset = first; offset < last; ) {
+      for (let offset = first; offset < last;) {
         for (const end = Math.min(last, offset + STEP_BLOCKS); offset < end; offset++) {
           const object = Owner.object.read(this.#summary, ownerOffset(offset));
           const block = Owner.block.read(this.#summary, ownerOffset(offset));
