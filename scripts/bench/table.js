@@ -1,0 +1,20 @@
+export function median(values) {
+  return values.toSorted((one, other) => one - other)[values.length >> 1];
+}
+
+export function figure(value) {
+  return value.toLocaleString('en', value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+}
+
+export function verdict(met) {
+  return met ? 'met' : 'MISSED';
+}
+
+/** Prints Markdown, which reads well in a terminal and goes into the manual as it is. */
+export function printTable(heading, rows) {
+  const widths = heading.map((title, column) => Math.max(title.length, ...rows.map((row) => row[column].length)));
+  const line = (cells) =>
+    `| ${cells.map((cell, at) => cell[at === 0 ? 'padEnd' : 'padStart'](widths[at])).join(' | ')} |`;
+  const rule = widths.map((width, column) => (column === 0 ? '-'.repeat(width) : ':'.padStart(width, '-')));
+  console.log(['', ...[heading, rule, ...rows].map(line)].join('\n'));
+}
