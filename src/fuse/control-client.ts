@@ -1,0 +1,85 @@
+// The inspectors' end of the control channel. It keeps nothing open, so it never holds up an unmount.
+import { UserError } from '../base/errors.js';
+import { libc } from '../base/libc.js';
+import type { CollectionProgress, Extent, ZoneStats } from '../store/stats.js';
+import { ANSWER_BYTES, type Answers, CONTROL_PREFIX, type MountStats, PAGE_ITEMS } from './control-protocol.js';
+import { canonicalPath, type Mount, mountHolding } from './mount-table.js';
+import { describeErrno, lastErrno } from './errno.js';
+
+export class ControlClient {
+  readonly mount: Mount;
+  readonly #getxattr = libc().library.func('long getxattr(const char *, const char *, void *, size_t)');
+  readonly #answer = Buffer.allocUnsafeSlow(ANSWER_BYTES);
+
+  constructor(mount: Mount) {
+    this.mount = mount;
+  }
+
+  /** A client for the volume that `path` lies on, if it lies on one. */
+  static holding(path: string): ControlClient | undefined {
+    const mount = mountHolding(canonicalPath(path));
+    return mount && new ControlClient(mount);
+  }
+
+  pid(): number {
+    return this.#ask('pid');
+  }
+
+  stats(): MountStats {
+    return this.#ask('stats');
+  }
+
+  zones(): ZoneStats[] {
+    const zones: ZoneStats[] = [];
+    for (;;) {
+      const page = this.#ask('zones', [zones.length]);
+      zones.push(...page);
+      if (page.length < PAGE_ITEMS) return zones;
+    }
+  }
+
+  /** Up to `limit` extents of a file on this mount, which the caller must be allowed to read. */
+  extents(path: string, firstBlock: number, limit: number): Extent[] {
+    const extents: Extent[] = [];
+    while (extents.length < limit) {
+      const last = extents.at(-1);
+      const count = Math.min(PAGE_ITEMS, limit - extents.length);
+      const page = this.#ask('extents', [last ? last.firstBlock + last.blockCount : firstBlock, count], path);
+      extents.push(...page);
+      if (page.length < count) break;
+    }
+    return extents;
+  }
+
+  /** Each call of the result does one bounded step. Only for root and the user who mounted. */
+  collect(): () => CollectionProgress {
+    let steps = 0;
+    return () => this.#ask('gc', [Math.min(steps++, 1)]);
+  }
+
+  #ask<Query extends keyof Answers>(query: Query, numbers: number[] = [], path = this.mount.directory): Answers[Query] {
+    const name = CONTROL_PREFIX + [query, ...numbers].join(':');
+    const length = this.#getxattr(path, name, this.#answer, ANSWER_BYTES) as number;
+    if (length < 0) throw new UserError(this.#explain(lastErrno(), path));
+    return JSON.parse(this.#answer.toString('utf8', 0, length)) as Answers[Query];
+  }
+
+  #explain(code: string, path: string): string {
+    const { directory } = this.mount;
+    switch (code) {
+      case 'ENOTCONN':
+      case 'ECONNABORTED':
+        return `the daemon of ${directory} is gone; clear the mount with \`varve umount\`, then mount again`;
+      case 'EACCES':
+        return `you may not read ${path}; ask as the user who mounted it, or mount it with -o allow_other`;
+      case 'EPERM':
+        return `only root or the user who mounted ${directory} may collect it`;
+      case 'EROFS':
+        return `${directory} is read-only; mount it writable to collect it`;
+      case 'EIO':
+        return `${path} gave an I/O error; see the daemon's log, and run \`varve fsck\` on the image`;
+      default:
+        return `cannot ask about ${path}: ${describeErrno(code)}`;
+    }
+  }
+}

@@ -1,0 +1,67 @@
+// The kernel's table of mounts. Reading it touches no mount, so it also works when a daemon is dead or stuck.
+import { readFileSync, realpathSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+
+export const SUBTYPE = 'varve';
+export const MOUNT_TYPE = `fuse.${SUBTYPE}`;
+
+export interface Mount {
+  readonly directory: string;
+  /** The image's path when it was mounted. */
+  readonly image: string;
+  /** `major:minor`: the same for every bind mount of one volume. */
+  readonly device: string;
+}
+
+function unescape(field: string): string {
+  return field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
+}
+
+/** Mounts of every type, in the order they were made, so that a later one hides an earlier one. */
+export function parseMountTable(text: string): (Mount & { type: string })[] {
+  return text
+    .split('\n')
+    .filter((line) => line !== '')
+    .map((line) => {
+      const fields = line.split(' ').map(unescape);
+      const separator = fields.indexOf('-', 6);
+      return { device: fields[2]!, directory: fields[4]!, type: fields[separator + 1]!, image: fields[separator + 2]! };
+    });
+}
+
+function allMounts(): ReturnType<typeof parseMountTable> {
+  return parseMountTable(readFileSync('/proc/self/mountinfo', 'utf8'));
+}
+
+export function varveMounts(): Mount[] {
+  return allMounts().filter(({ type }) => type === MOUNT_TYPE);
+}
+
+/** Whether `path` is `directory` or lies under it. Both are canonical. */
+export function isWithin(path: string, directory: string): boolean {
+  return path === directory || path.startsWith(directory === '/' ? '/' : `${directory}/`);
+}
+
+/** The varve mount that a canonical path lies on. */
+export function mountHolding(path: string): Mount | undefined {
+  const mount = allMounts()
+    .filter(({ directory }) => isWithin(path, directory))
+    .sort((first, second) => first.directory.length - second.directory.length)
+    .at(-1);
+  return mount?.type === MOUNT_TYPE ? mount : undefined;
+}
+
+export function mountOfImage(image: string): Mount | undefined {
+  const path = canonicalPath(image);
+  return varveMounts().find((mount) => mount.image === path);
+}
+
+/** Absolute, and without symlinks. Unlike `realpath`, it takes a dead mount, or a path that leads nowhere. */
+export function canonicalPath(path: string): string {
+  try {
+    return realpathSync.native(path.replace(/(?<=.)\/+$/, ''));
+  } catch {
+    const parent = dirname(path);
+    return parent === path ? resolve(path) : join(canonicalPath(parent), basename(path));
+  }
+}
