@@ -199,15 +199,17 @@ export class MemoryDevice extends EmulatedDevice {
   /** Keeps the first `kept` commands. With `tearing`, the bytes of all of them are left to chance. */
   #undo(zone: number, undos: Undo[], kept: number, tearing?: Random): void {
     const blocks = this.#blocksOf(zone);
+    const survivor = undos[kept];
+    if (survivor) this.setZone(zone, survivor.state, survivor.dataBlocks);
     for (let index = undos.length - 1; index >= (tearing ? 0 : kept); index--) {
       const { dataBlocks, overwritten } = undos[index]!;
       overwritten.forEach((old, position) => {
         const offset = dataBlocks + position;
+        // What is lost stays past the pointer, where a later cut may uncover it.
+        if (offset >= this.dataBlocksOf(zone)) return;
         blocks[offset] = tearing ? oldNewOrTorn(old, blocks[offset], tearing) : old;
       });
     }
-    const survivor = undos[kept];
-    if (survivor) this.setZone(zone, survivor.state, survivor.dataBlocks);
   }
 
   #blocksOf(zone: number): Block[] {

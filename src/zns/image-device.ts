@@ -1,0 +1,145 @@
+// A ZNS drive in one sparse file. A write is one pwrite, a read one pread, and a flush one write of the changed part of
+// the table and one fdatasync. A failed flush sticks: the host may have dropped the data, and would not say so twice.
+import { constants } from 'node:os';
+import { UserError } from '../base/errors.js';
+import { BLOCK_BYTES, KIB } from '../base/size.js';
+import { DeviceError, type Geometry, Status } from './device.js';
+import { EmulatedDevice } from './emulated-device.js';
+import type { HostFile } from './host-file.js';
+import { type ImageHeader, positionOf, readHeader, TABLE_POSITION, writeHeader } from './image-header.js';
+import { ImageTable } from './image-table.js';
+import { codeOf, reasonOf } from './system-calls.js';
+
+/** A write of this size starts on its way to the host's disk at once, so that the next flush has less to wait for. */
+const EARLY_WRITE_BACK_BYTES = 256 * KIB;
+
+export interface ImageOptions {
+  readonly readOnly?: boolean;
+  /** Opens an image that has lost both copies of part of its table, and takes those zones to be full. */
+  readonly salvage?: boolean;
+  /** Hears of damage that the device has worked around. */
+  readonly onProblem?: (message: string) => void;
+}
+
+export class ImageDevice extends EmulatedDevice {
+  readonly #file: HostFile;
+  readonly #table: ImageTable;
+  readonly #firstPosition: number;
+  readonly #readOnly: boolean;
+  readonly #changedZones = new Set<number>();
+  #flushFailure: DeviceError | undefined;
+  #mendHeader: (() => void) | undefined;
+
+  private constructor(file: HostFile, { geometry, imageId }: ImageHeader, readOnly: boolean) {
+    super(geometry);
+    this.#file = file;
+    this.#table = new ImageTable(file, TABLE_POSITION, geometry, imageId);
+    this.#firstPosition = positionOf(geometry, 0);
+    this.#readOnly = readOnly;
+  }
+
+  /** The file must be of the right size. The image is durable after its first flush. */
+  static create(file: HostFile, geometry: Geometry, imageId: number): ImageDevice {
+    const device = new ImageDevice(file, { geometry, imageId }, false);
+    writeHeader(file, { geometry, imageId });
+    device.#table.writeAll();
+    return device;
+  }
+
+  /** Writes nothing: the first flush mends whatever has a good copy left. */
+  static open(file: HostFile, name: string, options: ImageOptions = {}): ImageDevice {
+    const header = readHeader(file, name);
+    const device = new ImageDevice(file, header, options.readOnly ?? false);
+    const table = device.#table;
+    const { mendedSectors, lostZones } = table.read();
+    if (lostZones.length > 0) {
+      const loss = `the zone table of ${name} has lost the pointers of ${lostZones.length} zones`;
+      if (!options.salvage) throw new UserError(`${loss}; run \`varve fsck --repair\` on it`);
+      for (const zone of lostZones) table.set(zone, 'full', header.geometry.zoneCapacityBlocks);
+      options.onProblem?.(`${loss}, which are taken to be full`);
+    }
+    if (mendedSectors > 0) options.onProblem?.(`one copy of the zone table of ${name} is damaged; the other is in use`);
+    if (header.damagedCopies.length > 0) {
+      options.onProblem?.(`one copy of the header of ${name} is damaged; the other is in use`);
+      device.#mendHeader = () => writeHeader(file, header, header.damagedCopies);
+    }
+    for (let zone = 0; zone < header.geometry.zoneCount; zone++) {
+      device.setZone(zone, table.stateOf(zone), table.dataBlocksOf(zone));
+    }
+    return device;
+  }
+
+  flush(): void {
+    if (this.#readOnly) return;
+    if (this.#flushFailure) throw this.#flushFailure;
+    for (const zone of this.#changedZones) this.#table.set(zone, this.restingStateOf(zone), this.dataBlocksOf(zone));
+    this.#changedZones.clear();
+    try {
+      this.#mendHeader?.();
+      this.#mendHeader = undefined;
+      this.#table.writeChanges();
+      this.#file.sync();
+    } catch (error) {
+      throw (this.#flushFailure = hostFailure('flush', error));
+    }
+  }
+
+  trim(): number {
+    this.#checkWritable();
+    // Until its reset is durable, a zone may yet come back.
+    this.flush();
+    const { zoneCount, zoneSizeBlocks } = this.geometry;
+    try {
+      const before = this.#file.allocatedBytes();
+      for (let first = 0, end = 0; first < zoneCount; first = ++end) {
+        while (end < zoneCount && this.stateOf(end) === 'empty') end++;
+        if (end > first) this.#file.punch(this.#positionOf(first, 0), (end - first) * zoneSizeBlocks * BLOCK_BYTES);
+      }
+      return Math.max(0, before - this.#file.allocatedBytes());
+    } catch (error) {
+      throw hostFailure('trim', error);
+    }
+  }
+
+  release(): void {
+    this.#file.close();
+  }
+
+  protected load(zone: number, offset: number, into: Buffer, blocks: number): void {
+    try {
+      this.#file.read(this.#positionOf(zone, offset), into, blocks * BLOCK_BYTES);
+    } catch (error) {
+      throw hostFailure('read', error);
+    }
+  }
+
+  protected store(zone: number, offset: number, data: Buffer): void {
+    const position = this.#positionOf(zone, offset);
+    try {
+      this.#file.write(position, data);
+    } catch (error) {
+      throw hostFailure('write', error);
+    }
+    if (data.length >= EARLY_WRITE_BACK_BYTES) this.#file.startWriteBack(position, data.length);
+  }
+
+  protected willChange(zone: number): void {
+    this.#checkWritable();
+    this.#changedZones.add(zone);
+  }
+
+  #checkWritable(): void {
+    if (this.#readOnly) throw new DeviceError(Status.ReadOnly, 'the image is open for reading only');
+    if (this.#flushFailure) throw this.#flushFailure;
+  }
+
+  #positionOf(zone: number, offset: number): number {
+    return this.#firstPosition + (zone * this.geometry.zoneSizeBlocks + offset) * BLOCK_BYTES;
+  }
+}
+
+function hostFailure(action: string, error: unknown): DeviceError {
+  const isFull = codeOf(error) === 'ENOSPC' || (error as NodeJS.ErrnoException).errno === -constants.errno.EDQUOT;
+  const reason = isFull ? 'the disk that holds it is full; free some space there and mount again' : reasonOf(error);
+  return new DeviceError(Status.InternalError, `cannot ${action} the image: ${reason}`);
+}

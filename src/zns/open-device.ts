@@ -1,0 +1,51 @@
+// The way in to this layer. A path names an image file or a zoned block device, and callers need not care which.
+import { closeSync, constants } from 'node:fs';
+import { UserError } from '../base/errors.js';
+import { createImage } from './create-image.js';
+import type { Geometry, ZonedDevice } from './device.js';
+import { explain, kindOf, nameOf, openLocked } from './device-path.js';
+import { DiskFile } from './host-file.js';
+import { ImageDevice, type ImageOptions } from './image-device.js';
+
+export { DeviceInUse } from './device-path.js';
+
+export interface OpenOptions extends ImageOptions {
+  /** How long to wait for another process to let go, before `DeviceInUse`. */
+  readonly waitMs?: number;
+}
+
+export interface FormatOptions {
+  /** For an image. A drive has its own. */
+  readonly geometry?: Geometry;
+  /** Erases what is there. Nothing erases a device that is in use. */
+  readonly force?: boolean;
+  /** Sees the geometry before anything changes, and throws to refuse it. */
+  readonly check?: (geometry: Geometry) => void;
+}
+
+export function isDrive(path: string): boolean {
+  return kindOf(path) === 'drive';
+}
+
+/** Readers share a device, and a writer has it alone, until `release`. */
+export function openDevice(path: string, options: OpenOptions = {}): ZonedDevice {
+  const kind = kindOf(path);
+  if (kind === 'missing') throw new UserError(`${nameOf(path)} does not exist; make an image with \`varve mkfs\``);
+  const descriptor = openLocked(path, options.readOnly ? constants.O_RDONLY : constants.O_RDWR, options.waitMs);
+  try {
+    return ImageDevice.open(new DiskFile(descriptor), nameOf(path), options);
+  } catch (error) {
+    closeSync(descriptor);
+    throw explain(error, 'read', path);
+  }
+}
+
+/** Makes an image or empties a drive, runs `format` on it, flushes and releases it, and returns its geometry. */
+export function formatDevice(path: string, options: FormatOptions, format: (device: ZonedDevice) => void): Geometry {
+  const { geometry, force = false, check } = options;
+  if (geometry === undefined) throw new UserError(`${nameOf(path)} is not a drive; give the image a size`);
+  if (isDrive(path)) throw new UserError(`${nameOf(path)} is a drive, and has its own size and zones; leave those out`);
+  check?.(geometry);
+  createImage(path, geometry, force, format);
+  return geometry;
+}

@@ -1,0 +1,54 @@
+// The system calls of this layer that Node lacks. They fail as Node's own do, with the errno's name in `code`.
+import { getSystemErrorMap } from 'node:util';
+import { libc } from '../base/libc.js';
+
+const LOCK_SH = 1;
+const LOCK_EX = 2;
+const LOCK_NB = 4;
+const FALLOC_FL_KEEP_SIZE = 1;
+const FALLOC_FL_PUNCH_HOLE = 2;
+const SYNC_FILE_RANGE_WRITE = 2;
+
+type Call = (...parameters: unknown[]) => number;
+
+function declare(prototype: string): Call {
+  let call: Call | undefined;
+  return (...parameters) => (call ??= libc().library.func(prototype) as Call)(...parameters);
+}
+
+const flock = declare('int flock(int, int)');
+const fallocate = declare('int fallocate64(int, int, int64_t, int64_t)');
+const syncFileRange = declare('int sync_file_range(int, int64_t, int64_t, unsigned int)');
+
+function lastError(): NodeJS.ErrnoException {
+  const errno = -libc().koffi.errno();
+  const [code, message] = getSystemErrorMap().get(errno) ?? ['UNKNOWN', `error ${-errno}`];
+  return Object.assign(new Error(message), { code, errno });
+}
+
+export function codeOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException).code;
+}
+
+/** The system's words for a failure, without the call and the path that Node adds. */
+export function reasonOf(error: unknown): string {
+  const { errno = 0, message } = error as NodeJS.ErrnoException;
+  return getSystemErrorMap().get(errno)?.[1] ?? message;
+}
+
+/** False if another process holds a lock in the way. Closing the descriptor, or dying, lets go. */
+export function tryLock(descriptor: number, mode: 'shared' | 'exclusive'): boolean {
+  if (flock(descriptor, (mode === 'shared' ? LOCK_SH : LOCK_EX) | LOCK_NB) === 0) return true;
+  const error = lastError();
+  if (error.code === 'EAGAIN') return false;
+  throw error;
+}
+
+export function punchHole(descriptor: number, position: number, bytes: number): void {
+  if (fallocate(descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, position, bytes) !== 0) throw lastError();
+}
+
+/** Only a hint. It does not wait, so it leaves any error of the write-back for the next `fdatasync` to report. */
+export function startWriteBack(descriptor: number, position: number, bytes: number): void {
+  syncFileRange(descriptor, position, bytes, SYNC_FILE_RANGE_WRITE);
+}
