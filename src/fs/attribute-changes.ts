@@ -1,0 +1,56 @@
+// chmod, chown, truncate and utimens, which may come together and are one operation.
+import { Refusal } from '../base/errors.js';
+import { ACCESS_ACL, aclWithMode } from './acl.js';
+import { checkOffset, type Contents } from './contents.js';
+import { isId } from './creation.js';
+import { clampTime, type Inode, InodeFlag, PERMISSION_MASK, type Timestamp, withoutSetId } from './inode.js';
+import { MAX_FILE_BYTES } from './limits.js';
+import type { Parts } from './parts.js';
+import { CAPABILITY } from './xattrs.js';
+
+export interface AttributeChanges {
+  mode?: number | undefined;
+  uid?: number | undefined;
+  gid?: number | undefined;
+  size?: number | undefined;
+  atime?: Timestamp | 'now' | undefined;
+  mtime?: Timestamp | 'now' | undefined;
+  /** The present, unless given. */
+  ctime?: Timestamp | undefined;
+  /** The caller lacks CAP_FSETID. A change of owner drops the set-id bits without being asked. */
+  dropSetId?: boolean | undefined;
+}
+
+export function changeAttributes(parts: Parts, contents: Contents, number: number, changes: AttributeChanges): Inode {
+  const { inodes, xattrs } = parts;
+  const { uid, gid, size, atime, mtime = size === undefined ? undefined : 'now', ctime } = changes;
+  const inode = size === undefined ? inodes.get(number) : contents.file(number);
+  if (!isId(uid ?? 0) || !isId(gid ?? 0)) throw new Refusal('EINVAL');
+  checkOffset(size ?? 0);
+  if ((size ?? 0) > MAX_FILE_BYTES) throw new Refusal('EFBIG');
+
+  const changesOwner = (uid ?? gid) !== undefined && !inode.isDirectory;
+  const dropsSetId = changesOwner || (changes.dropSetId === true && !inode.isDirectory);
+  let mode = dropsSetId ? withoutSetId(inode.mode) : inode.mode;
+  if (changes.mode !== undefined) mode = inode.type | (changes.mode & PERMISSION_MASK);
+
+  const dropsCapability = changesOwner || size !== undefined;
+  const changesXattrs = (inode.flags & InodeFlag.HasXattrs) !== 0 && (dropsCapability || changes.mode !== undefined);
+  const set = changesXattrs ? xattrs.load(inode) : undefined;
+  const acl = set?.get(ACCESS_ACL);
+  if (acl) set!.set(ACCESS_ACL, aclWithMode(acl, mode));
+  if (dropsCapability) set?.delete(CAPABILITY);
+
+  return inodes.operate('keep', () => {
+    if (size !== undefined) contents.resize(inode, size);
+    if (set) xattrs.put(inode, set);
+    const now = inodes.now();
+    inode.mode = mode;
+    inode.uid = uid ?? inode.uid;
+    inode.gid = gid ?? inode.gid;
+    if (atime) inode.atime = atime === 'now' ? now : clampTime(atime);
+    if (mtime) inode.mtime = mtime === 'now' ? now : clampTime(mtime);
+    inodes.touched(inode, ctime ? clampTime(ctime) : now);
+    return inode;
+  });
+}

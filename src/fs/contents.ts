@@ -1,0 +1,172 @@
+// The bytes of regular files. Past a file's end, the rest of its last block is always zeros, so growing a file
+// writes nothing.
+import { Refusal } from '../base/errors.js';
+import { BLOCK_BYTES } from '../base/size.js';
+import { FileType, type Inode, InodeFlag, withoutSetId } from './inode.js';
+import { MAX_FILE_BLOCKS, MAX_FILE_BYTES } from './limits.js';
+import type { Parts } from './parts.js';
+import { CAPABILITY, type XattrSet } from './xattrs.js';
+
+export const WriteFlag = {
+  /** The caller lacks CAP_FSETID. */
+  DropSetId: 1,
+  /** The kernel keeps the times, as it does with its write-back cache. */
+  KeepTimes: 2,
+} as const;
+
+/** As in fallocate(2). */
+export const AllocateFlag = { KeepSize: 0x01, PunchHole: 0x02, ZeroRange: 0x10 } as const;
+const { KeepSize, PunchHole, ZeroRange } = AllocateFlag;
+const ALLOCATE_MODES = [0, KeepSize, PunchHole | KeepSize, ZeroRange, ZeroRange | KeepSize];
+
+const ZEROS = Buffer.alloc(BLOCK_BYTES);
+
+export class Contents {
+  readonly #parts: Parts;
+  readonly #edge = Buffer.alloc(BLOCK_BYTES);
+  #copied: Buffer | undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  file(number: number): Inode {
+    const inode = this.#parts.inodes.get(number);
+    if (inode.type !== FileType.Regular) throw new Refusal(inode.isDirectory ? 'EISDIR' : 'EINVAL');
+    return inode;
+  }
+
+  read(inode: Inode, offset: number, into: Buffer): number {
+    checkOffset(offset);
+    const length = Math.max(0, Math.min(into.length, inode.size - offset));
+    if (length > 0) this.#parts.store.read(inode.number, offset, prefix(into, length));
+    return length;
+  }
+
+  /** One operation, so it may write less than all. */
+  write(inode: Inode, offset: number, data: Buffer, flags: number): number {
+    const { store, inodes } = this.#parts;
+    checkOffset(offset);
+    if (data.length === 0) return 0;
+    if (offset >= MAX_FILE_BYTES) throw new Refusal('EFBIG');
+    const wanted = Math.min(data.length, store.limits.writeBytes, MAX_FILE_BYTES - offset);
+    const length = store.writable ? store.fit(inode.number, offset, wanted) : wanted;
+    if (length === 0) throw new Refusal('ENOSPC');
+    const xattrs = this.#withoutCapability(inode);
+    inodes.operate('keep', () => {
+      inode.blocks += store.write(inode.number, offset, prefix(data, length));
+      inode.size = Math.max(inode.size, offset + length);
+      this.#changed(inode, xattrs, flags);
+    });
+    return length;
+  }
+
+  copy(from: Inode, fromOffset: number, to: Inode, toOffset: number, length: number, flags: number): number {
+    checkOffset(length);
+    length = Math.min(length, from.size - fromOffset);
+    if (from.number === to.number && Math.abs(fromOffset - toOffset) < length) throw new Refusal('EINVAL');
+    const buffer = (this.#copied ??= Buffer.allocUnsafeSlow(this.#parts.store.limits.writeBytes));
+    const bytes = this.read(from, fromOffset, buffer.subarray(0, Math.max(0, length)));
+    return this.write(to, toOffset, buffer.subarray(0, bytes), flags);
+  }
+
+  /** Inside an operation, as its first change. Preallocated blocks past the end go too, unless the file grows. */
+  resize(inode: Inode, size: number): void {
+    if (size === 0 && inode.blocks > 0) {
+      this.#parts.store.discardAll(inode.number, inode.blocks);
+      inode.blocks = 0;
+    } else if (size <= inode.size && inode.blocks > 0) this.#punch(inode, size, MAX_FILE_BYTES);
+    inode.size = size;
+  }
+
+  /** What a reader can see changes in one operation. Setting space aside takes as many as it needs. */
+  allocate(inode: Inode, offset: number, length: number, mode: number, flags: number): void {
+    const end = offset + length;
+    checkOffset(offset);
+    if (!(length > 0)) throw new Refusal('EINVAL');
+    if (!ALLOCATE_MODES.includes(mode)) throw new Refusal('EOPNOTSUPP');
+    if (end > MAX_FILE_BYTES && (mode & PunchHole) === 0) throw new Refusal('EFBIG');
+    const xattrs = this.#withoutCapability(inode);
+    if ((mode & PunchHole) === 0) this.#preallocate(inode, offset, end);
+    this.#parts.inodes.operate('keep', () => {
+      if (mode & (PunchHole | ZeroRange) && offset < MAX_FILE_BYTES) {
+        this.#punch(inode, offset, Math.min(end, MAX_FILE_BYTES));
+      }
+      if ((mode & KeepSize) === 0) inode.size = Math.max(inode.size, end);
+      this.#changed(inode, xattrs, flags);
+    });
+    if ((mode & ZeroRange) === 0) return;
+    try {
+      this.#preallocate(inode, offset, end);
+    } catch (error) {
+      // An overdrawn volume does not give back all that was just freed. The range reads as zeros all the same.
+      if (!(error instanceof Refusal && error.code === 'ENOSPC')) throw error;
+    }
+  }
+
+  seek(inode: Inode, offset: number, target: 'data' | 'hole'): number {
+    if (!(offset >= 0 && offset < inode.size)) throw new Refusal('ENXIO');
+    const block = this.#parts.store.seek(inode.number, Math.floor(offset / BLOCK_BYTES), target) ?? MAX_FILE_BLOCKS;
+    const found = Math.max(offset, block * BLOCK_BYTES);
+    if (target === 'data' && found >= inode.size) throw new Refusal('ENXIO');
+    return Math.min(found, inode.size);
+  }
+
+  #preallocate(inode: Inode, offset: number, end: number): void {
+    const { store, inodes } = this.#parts;
+    const firstBlock = Math.floor(offset / BLOCK_BYTES);
+    const endBlock = Math.ceil(end / BLOCK_BYTES);
+    const { usableBytes, usedBytes } = store.space();
+    const cannotFit = (endBlock - firstBlock - inode.blocks) * BLOCK_BYTES > usableBytes - usedBytes;
+    if (cannotFit && store.writable) throw new Refusal('ENOSPC');
+    const stepBlocks = store.limits.writeBytes / BLOCK_BYTES;
+    for (let block = firstBlock; block < endBlock; block += stepBlocks) {
+      inodes.operate('keep', () => {
+        inode.blocks += store.preallocate(inode.number, block, Math.min(endBlock, block + stepBlocks));
+        inodes.save(inode);
+      });
+    }
+  }
+
+  /** Whole blocks become a hole, and the ends of the range are written over. */
+  #punch(inode: Inode, offset: number, end: number): void {
+    const { store } = this.#parts;
+    const headEnd = Math.min(end, Math.ceil(offset / BLOCK_BYTES) * BLOCK_BYTES);
+    const tailStart = Math.max(headEnd, end - (end % BLOCK_BYTES));
+    const hasHead = this.#holdsData(inode, offset, headEnd);
+    const hasTail = this.#holdsData(inode, tailStart, end);
+    if (headEnd < tailStart)
+      inode.blocks -= store.discard(inode.number, headEnd / BLOCK_BYTES, tailStart / BLOCK_BYTES);
+    if (hasHead) store.write(inode.number, offset, ZEROS.subarray(0, headEnd - offset));
+    if (hasTail) store.write(inode.number, tailStart, ZEROS.subarray(0, end - tailStart));
+  }
+
+  /** For part of one block. */
+  #holdsData(inode: Inode, offset: number, end: number): boolean {
+    const bytes = this.read(inode, offset, this.#edge.subarray(0, end - offset));
+    return this.#edge.compare(ZEROS, 0, bytes, 0, bytes) !== 0;
+  }
+
+  /** A file that changes loses its capabilities. Returns the attributes that it keeps, if it has any to lose. */
+  #withoutCapability(inode: Inode): XattrSet | undefined {
+    if ((inode.flags & InodeFlag.HasCapability) === 0) return undefined;
+    const xattrs = this.#parts.xattrs.load(inode);
+    xattrs.delete(CAPABILITY);
+    return xattrs;
+  }
+
+  #changed(inode: Inode, xattrs: XattrSet | undefined, flags: number): void {
+    if (xattrs) this.#parts.xattrs.put(inode, xattrs);
+    if (flags & WriteFlag.DropSetId) inode.mode = withoutSetId(inode.mode);
+    if (flags & WriteFlag.KeepTimes) this.#parts.inodes.save(inode);
+    else this.#parts.inodes.modified(inode);
+  }
+}
+
+export function checkOffset(offset: number): void {
+  if (!(offset >= 0 && Number.isInteger(offset))) throw new Refusal('EINVAL');
+}
+
+function prefix(buffer: Buffer, length: number): Buffer {
+  return length === buffer.length ? buffer : buffer.subarray(0, length);
+}

@@ -1,0 +1,82 @@
+// New inodes, and what they inherit from their directory.
+import { Refusal } from '../base/errors.js';
+import { ACCESS_ACL, aclWithMode, DEFAULT_ACL, isMinimalAcl, permissionsOfAcl } from './acl.js';
+import { CELL_OVERHEAD_BYTES, CellKind } from './cells.js';
+import { entryBytes } from './directories.js';
+import { FileType, Inode, INODE_BYTES, InodeFlag, SET_GID, TYPE_MASK } from './inode.js';
+import { longValueBytes, putLongValue } from './long-value.js';
+import { checkVacant, findSlot, liveDirectory } from './namespace.js';
+import type { Parts } from './parts.js';
+import { flagsOf, type XattrSet } from './xattrs.js';
+
+export interface Caller {
+  readonly uid: number;
+  readonly gid: number;
+  /** Ignored where the directory has a default ACL. */
+  readonly umask?: number;
+}
+
+export const INODE_CELL_BYTES = CELL_OVERHEAD_BYTES + INODE_BYTES;
+
+/** With no name, the inode starts as an orphan. `content` is a symlink's target or a device's number. */
+export function createInode(
+  parts: Parts,
+  parentNumber: number,
+  name: Buffer | undefined,
+  mode: number,
+  caller: Caller,
+  content: Buffer | number = 0,
+): Inode {
+  const { store, inodes, directories, xattrs, orphans } = parts;
+  const parent = liveDirectory(parts, parentNumber);
+  const slot = name && checkVacant(findSlot(parts, parent, name));
+  const type = mode & TYPE_MASK;
+  const inherits = type !== FileType.Symlink && (parent.flags & InodeFlag.HasXattrs) !== 0;
+  const defaultAcl = inherits ? xattrs.load(parent).get(DEFAULT_ACL) : undefined;
+  if (defaultAcl) mode &= ~0o777 | permissionsOfAcl(defaultAcl);
+  else if (type !== FileType.Symlink) mode &= ~((caller.umask ?? 0) & 0o777);
+  if (type === FileType.Directory) mode |= parent.mode & SET_GID;
+  const acls = defaultAcl && inheritAcls(defaultAcl, mode);
+
+  let cellBytes = INODE_CELL_BYTES + (name ? entryBytes(name) : CELL_OVERHEAD_BYTES);
+  if (acls) cellBytes += xattrs.cellBytes(acls);
+  if (typeof content !== 'number') cellBytes += longValueBytes(store, content.length);
+
+  const change = () => {
+    const inode = new Inode(store.newObject(), mode);
+    const now = (inode.atime = inode.mtime = inode.ctime = inodes.now());
+    inode.uid = caller.uid;
+    inode.gid = parent.mode & SET_GID ? parent.gid : caller.gid;
+    inode.links = name === undefined ? 0 : inode.isDirectory ? 2 : 1;
+    if (acls) inode.flags = flagsOf(acls);
+    if (inode.isDirectory) inode.parent = parent.number;
+    if (typeof content !== 'number') inode.size = content.length;
+    else if (inode.isDevice) inode.rdev = content;
+    if (name === undefined) orphans.prepare(inode);
+
+    inodes.insert(inode);
+    if (typeof content !== 'number') putLongValue(store, inode.number, CellKind.Target, content);
+    if (acls) xattrs.put(inode, acls);
+    if (slot === undefined) {
+      orphans.add(inode);
+      return inode;
+    }
+    directories.put(parent.number, slot, name!, inode);
+    if (inode.isDirectory) parent.links++;
+    inodes.modified(parent, now);
+    return inode;
+  };
+  if (!isId(caller.uid) || !isId(caller.gid)) throw new Refusal('EINVAL');
+  return inodes.operate('grow', change, cellBytes);
+}
+
+export function isId(id: number): boolean {
+  return id >>> 0 === id;
+}
+
+function inheritAcls(defaultAcl: Buffer, mode: number): XattrSet {
+  const acls: XattrSet = new Map();
+  if (!isMinimalAcl(defaultAcl)) acls.set(ACCESS_ACL, aclWithMode(defaultAcl, mode));
+  if ((mode & TYPE_MASK) === FileType.Directory) acls.set(DEFAULT_ACL, defaultAcl);
+  return acls;
+}

@@ -1,0 +1,230 @@
+// POSIX by inode number. Names are bytes. The caller, usually the kernel, has checked permissions.
+// A call answers, or throws a `Refusal` with its errno or `Damage` (EIO); anything else is a bug.
+import { Refusal, verify } from '../base/errors.js';
+import { BLOCK_BYTES } from '../base/size.js';
+import type { ObjectStore } from '../store/object-store.js';
+import { CELL_CHARGE } from '../store/space.js';
+import { type AttributeChanges, changeAttributes } from './attribute-changes.js';
+import { CellKind } from './cells.js';
+import { Contents } from './contents.js';
+import { type Caller, createInode, INODE_CELL_BYTES } from './creation.js';
+import { Directories, type DirectoryEntry, entryBytes } from './directories.js';
+import { type Attributes, FileType, type Inode, isAfter, isFileType, PERMISSION_MASK, TYPE_MASK } from './inode.js';
+import { InodeTable } from './inode-table.js';
+import { MAX_NAME_BYTES, MAX_TARGET_BYTES } from './limits.js';
+import { readLongValue } from './long-value.js';
+import { directoryOf, link, lookup, remove, rename } from './namespace.js';
+import { Orphans } from './orphans.js';
+import type { Parts } from './parts.js';
+import { Xattrs } from './xattrs.js';
+
+export type { AttributeChanges, Attributes, Caller, DirectoryEntry };
+export { ROOT } from './cells.js';
+export { AllocateFlag, WriteFlag } from './contents.js';
+export { FileType, type Timestamp } from './inode.js';
+export { RenameFlag } from './namespace.js';
+export { XattrFlag } from './xattrs.js';
+
+export interface FilesystemOptions {
+  /** In milliseconds since 1970; a fraction is kept. */
+  readonly now: () => number;
+  /** `relatime` unless given. */
+  readonly atime?: 'relatime' | 'noatime' | 'strictatime' | undefined;
+  /** Told of damage that no caller is told of. */
+  readonly onProblem?: ((message: string) => void) | undefined;
+}
+
+export interface Usage {
+  readonly blockBytes: number;
+  readonly blocks: number;
+  readonly freeBlocks: number;
+  readonly inodes: number;
+  /** How many more empty files would fit. */
+  readonly freeInodes: number;
+  readonly maxNameBytes: number;
+}
+
+const DAY_SECONDS = 24 * 60 * 60;
+const EMPTY_FILE_BYTES = CELL_CHARGE * (INODE_CELL_BYTES + entryBytes(Buffer.alloc(8)));
+
+export class Filesystem {
+  readonly #parts: Parts;
+  readonly #contents: Contents;
+  readonly #atime: FilesystemOptions['atime'];
+
+  /** Frees the orphans that the last mount left. */
+  constructor(store: ObjectStore, options: FilesystemOptions) {
+    const inodes = new InodeTable(store, options.now);
+    const orphans = new Orphans(store, inodes, options.onProblem);
+    this.#parts = { store, inodes, orphans, directories: new Directories(store), xattrs: new Xattrs(store, inodes) };
+    this.#contents = new Contents(this.#parts);
+    this.#atime = options.atime;
+    orphans.reclaimAll();
+  }
+
+  /** Frees the orphans that are still held. The caller then closes the store. */
+  close(): void {
+    this.#parts.orphans.reclaimAll();
+  }
+
+  /** Keeps an inode usable after its last name goes, until as many `forget`s. No other call counts as one. */
+  retain(inode: number): void {
+    this.#parts.orphans.retain(inode);
+  }
+
+  forget(inode: number, count = 1): void {
+    this.#parts.orphans.forget(inode, count);
+  }
+
+  lookup(parent: number, name: Buffer): Attributes | undefined {
+    return lookup(this.#parts, parent, name);
+  }
+
+  getattr(inode: number): Attributes {
+    return this.#parts.inodes.get(inode);
+  }
+
+  setattr(inode: number, changes: AttributeChanges): Attributes {
+    return changeAttributes(this.#parts, this.#contents, inode, changes);
+  }
+
+  /** A regular file. With no name, as for O_TMPFILE, it is an orphan until it is linked or forgotten. */
+  create(parent: number, name: Buffer | undefined, mode: number, caller: Caller): Attributes {
+    return createInode(this.#parts, parent, name, FileType.Regular | (mode & PERMISSION_MASK), caller);
+  }
+
+  mknod(parent: number, name: Buffer, mode: number, rdev: number, caller: Caller): Attributes {
+    const type = mode & TYPE_MASK || FileType.Regular;
+    if (type === FileType.Directory) throw new Refusal('EPERM');
+    if (type === FileType.Symlink || !isFileType(type)) throw new Refusal('EINVAL');
+    return createInode(this.#parts, parent, name, type | (mode & PERMISSION_MASK), caller, rdev >>> 0);
+  }
+
+  mkdir(parent: number, name: Buffer, mode: number, caller: Caller): Attributes {
+    return createInode(this.#parts, parent, name, FileType.Directory | (mode & 0o1777), caller);
+  }
+
+  symlink(parent: number, name: Buffer, target: Buffer, caller: Caller): Attributes {
+    if (target.length === 0) throw new Refusal('ENOENT');
+    if (target.length > MAX_TARGET_BYTES) throw new Refusal('ENAMETOOLONG');
+    return createInode(this.#parts, parent, name, FileType.Symlink | 0o777, caller, target);
+  }
+
+  readlink(number: number): Buffer {
+    const inode = this.#parts.inodes.get(number);
+    if (inode.type !== FileType.Symlink) throw new Refusal('EINVAL');
+    const target = readLongValue(this.#parts.store, number, CellKind.Target, MAX_TARGET_BYTES);
+    verify(target.length === inode.size && target.length > 0, `the target of symlink ${number} is cut short`);
+    this.#accessed(inode);
+    return target;
+  }
+
+  link(inode: number, parent: number, name: Buffer): Attributes {
+    return link(this.#parts, inode, parent, name);
+  }
+
+  unlink(parent: number, name: Buffer): void {
+    remove(this.#parts, parent, name, false);
+  }
+
+  rmdir(parent: number, name: Buffer): void {
+    remove(this.#parts, parent, name, true);
+  }
+
+  /** `flags` is a `RenameFlag`. */
+  rename(parent: number, name: Buffer, newParent: number, newName: Buffer, flags = 0): void {
+    rename(this.#parts, parent, name, newParent, newName, flags);
+  }
+
+  /** Up to `limit` entries after `cookie`; from 0, `.` and `..` come first. Only an empty answer means the end. */
+  readdir(number: number, cookie: number, limit: number): DirectoryEntry[] {
+    const directory = directoryOf(this.#parts, number);
+    if (directory.links === 0) throw new Refusal('ENOENT');
+    const entries = this.#parts.directories.list(directory, cookie, limit);
+    if (cookie === 0) this.#accessed(directory);
+    return entries;
+  }
+
+  /** Returns how many bytes it read, which is less than asked only at the end of the file. */
+  read(number: number, offset: number, into: Buffer): number {
+    const inode = this.#contents.file(number);
+    const bytes = this.#contents.read(inode, offset, into);
+    this.#accessed(inode);
+    return bytes;
+  }
+
+  /** Returns how many bytes it wrote: at most the store's `writeBytes`, and what fits. `flags` are `WriteFlag`s. */
+  write(inode: number, offset: number, data: Buffer, flags = 0): number {
+    return this.#contents.write(this.#contents.file(inode), offset, data, flags);
+  }
+
+  /** Returns how many bytes it copied, as `write` does. */
+  copyRange(from: number, fromOffset: number, to: number, toOffset: number, length: number, flags = 0): number {
+    const contents = this.#contents;
+    return contents.copy(contents.file(from), fromOffset, contents.file(to), toOffset, length, flags);
+  }
+
+  /** `mode` is `AllocateFlag`s, and `flags` are `WriteFlag`s. */
+  fallocate(inode: number, offset: number, length: number, mode = 0, flags = 0): void {
+    this.#contents.allocate(this.#contents.file(inode), offset, length, mode, flags);
+  }
+
+  /** SEEK_DATA and SEEK_HOLE. */
+  seek(inode: number, offset: number, target: 'data' | 'hole'): number {
+    return this.#contents.seek(this.#contents.file(inode), offset, target);
+  }
+
+  getxattr(inode: number, name: Buffer): Buffer | undefined {
+    return this.#parts.xattrs.get(inode, name);
+  }
+
+  listxattr(inode: number): Buffer[] {
+    return this.#parts.xattrs.list(inode);
+  }
+
+  /** `flags` are `XattrFlag`s. */
+  setxattr(inode: number, name: Buffer, value: Buffer, flags = 0): void {
+    this.#parts.xattrs.set(inode, name, value, flags);
+  }
+
+  removexattr(inode: number, name: Buffer): void {
+    this.#parts.xattrs.remove(inode, name);
+  }
+
+  /** Makes every finished operation durable, whichever file it was on. */
+  fsync(): void {
+    this.#parts.store.commit();
+  }
+
+  statfs(): Usage {
+    const { usableBytes, usedBytes } = this.#parts.store.space();
+    const freeBlocks = Math.floor((usableBytes - usedBytes) / BLOCK_BYTES);
+    const freeInodes = Math.floor((freeBlocks * BLOCK_BYTES) / EMPTY_FILE_BYTES);
+    return {
+      blockBytes: BLOCK_BYTES,
+      blocks: usableBytes / BLOCK_BYTES,
+      freeBlocks,
+      inodes: this.#parts.inodes.count + freeInodes,
+      freeInodes,
+      maxNameBytes: MAX_NAME_BYTES,
+    };
+  }
+
+  #accessed(inode: Inode): void {
+    const { store, inodes } = this.#parts;
+    if (this.#atime === 'noatime' || !store.writable) return;
+    const { atime } = inode;
+    const now = inodes.now();
+    const isFresh = isAfter(atime, inode.mtime) && isAfter(atime, inode.ctime);
+    if (this.#atime !== 'strictatime' && isFresh && now.seconds - atime.seconds < DAY_SECONDS) return;
+    try {
+      inodes.operate('keep', () => {
+        inode.atime = now;
+        inodes.save(inode);
+      });
+    } catch (error) {
+      // The read itself went well.
+      if (!(error instanceof Refusal)) throw error;
+    }
+  }
+}

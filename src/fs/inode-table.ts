@@ -1,0 +1,125 @@
+// Inodes that changed since the last commit wait here, and become one record each when it is made. All others are
+// decoded from the index when asked for. An operation changes an inode only after its last call that can refuse.
+import { Damage, Refusal, verify } from '../base/errors.js';
+import { u48 } from '../base/layout.js';
+import type { Intent, ObjectStore } from '../store/object-store.js';
+import { CellKind, VOLUME } from './cells.js';
+import { decodeInode, encodeInode, type Inode, INODE_BYTES, type Timestamp, timestampOf } from './inode.js';
+
+/** A rename changes two directories and two inodes, and the count has a cell too. */
+const MAX_CHANGED_AT_ONCE = 5;
+
+export class InodeTable {
+  /** Undefined while its cell cannot be read. */
+  #count: number | undefined;
+  #countChanged = false;
+  readonly #store: ObjectStore;
+  readonly #now: () => number;
+  readonly #changed = new Map<number, Inode>();
+  readonly #cell = Buffer.alloc(INODE_BYTES);
+
+  constructor(store: ObjectStore, now: () => number) {
+    this.#store = store;
+    this.#now = now;
+    store.beforeCommit = () => this.#putChanged();
+    try {
+      this.#count = readInodeCount(store);
+    } catch (error) {
+      // Only `df -i` shows the count, so the volume can do without it.
+      if (!(error instanceof Damage)) throw error;
+    }
+  }
+
+  get count(): number {
+    return this.#count ?? 0;
+  }
+
+  now(): Timestamp {
+    return timestampOf(this.#now());
+  }
+
+  /** As the store's `operate`, with room for the inodes that it changes. */
+  operate<Result>(intent: Intent, change: () => Result, cellBytes = 0): Result {
+    const store = this.#store;
+    if (cellBytes > store.limits.operationBytes) throw new Refusal('ENOSPC');
+    if (this.#changed.size + MAX_CHANGED_AT_ONCE > store.limits.deferredValues) {
+      store.operate('keep', () => this.#putChanged());
+    }
+    return store.operate(intent, change, cellBytes);
+  }
+
+  find(number: number): Inode | undefined {
+    const changed = this.#changed.get(number);
+    if (changed !== undefined) return changed;
+    const cell = this.#store.get(number, CellKind.Inode, 0);
+    return cell && decodeInode(number, cell);
+  }
+
+  /** For a number that the caller gave. */
+  get(number: number): Inode {
+    const inode = this.find(number);
+    if (inode === undefined) throw new Refusal('ESTALE');
+    return inode;
+  }
+
+  /** For a number that the volume gave. */
+  named(number: number): Inode {
+    const inode = this.find(number);
+    if (inode === undefined) throw new Damage(`inode ${number} has a name, but is missing`);
+    return inode;
+  }
+
+  insert(inode: Inode): void {
+    this.#store.put(inode.number, CellKind.Inode, 0, encodeInode(inode, this.#cell));
+    this.#addToCount(1);
+  }
+
+  save(inode: Inode): void {
+    this.#changed.set(inode.number, inode);
+  }
+
+  /** Saves an inode whose contents have changed. */
+  modified(inode: Inode, now = this.now()): void {
+    inode.mtime = inode.ctime = now;
+    this.save(inode);
+  }
+
+  /** Saves an inode whose attributes have changed. */
+  touched(inode: Inode, now = this.now()): void {
+    inode.ctime = now;
+    this.save(inode);
+  }
+
+  delete(inode: Inode): void {
+    this.#store.delete(inode.number, CellKind.Inode, 0);
+    this.#changed.delete(inode.number);
+    this.#addToCount(-1);
+  }
+
+  #addToCount(inodes: number): void {
+    if (this.#count === undefined) return;
+    this.#count = Math.max(0, this.#count + inodes) % 2 ** 48;
+    this.#countChanged = true;
+  }
+
+  #putChanged(): void {
+    for (const inode of this.#changed.values()) {
+      this.#store.put(inode.number, CellKind.Inode, 0, encodeInode(inode, this.#cell));
+    }
+    this.#changed.clear();
+    if (this.#countChanged) putInodeCount(this.#store, this.count);
+    this.#countChanged = false;
+  }
+}
+
+export function readInodeCount(store: ObjectStore): number {
+  const cell = store.get(VOLUME, CellKind.InodeCount, 0);
+  verify(cell?.length === u48.bytes, 'the count of inodes is missing');
+  return u48.read(cell, 0);
+}
+
+export function putInodeCount(store: ObjectStore, count: number): void {
+  const cell = Buffer.allocUnsafe(u48.bytes);
+  u48.write(cell, 0, count);
+  store.put(VOLUME, CellKind.InodeCount, 0, cell);
+}
