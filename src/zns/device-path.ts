@@ -21,6 +21,7 @@ export function explain(error: unknown, action: string, path: string): unknown {
     EPERM: 'check its owner and attributes, or use sudo',
     EROFS: 'move it to a writable filesystem, or open it read-only',
     ENOSPC: 'free some space there',
+    EDQUOT: 'your quota there is used up, so free some space',
     EFBIG: 'its filesystem allows no file that large, so choose a smaller size',
   };
   const wayOut = waysOut[codeOf(error)!] ?? 'check the path';
@@ -48,7 +49,7 @@ export function openLocked(path: string, flags: number, waitMs = 0): number {
     const descriptor = tryOpenLocked(path, flags);
     if (descriptor !== undefined) return descriptor;
     if (performance.now() >= deadline) {
-      throw new DeviceInUse(`${nameOf(path)} is in use; unmount it, or wait for the command that has it`);
+      throw new DeviceInUse(`${nameOf(path)} is mounted or in use; unmount it, or wait for the command that has it`);
     }
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MS);
   }

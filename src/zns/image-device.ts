@@ -1,6 +1,5 @@
 // A ZNS drive in one sparse file. A write is one pwrite, a read one pread, and a flush one write of the changed part of
 // the table and one fdatasync. A failed flush sticks: the host may have dropped the data, and would not say so twice.
-import { constants } from 'node:os';
 import { UserError } from '../base/errors.js';
 import { BLOCK_BYTES, KIB } from '../base/size.js';
 import { DeviceError, type Geometry, Status } from './device.js';
@@ -139,7 +138,7 @@ export class ImageDevice extends EmulatedDevice {
 }
 
 function hostFailure(action: string, error: unknown): DeviceError {
-  const isFull = codeOf(error) === 'ENOSPC' || (error as NodeJS.ErrnoException).errno === -constants.errno.EDQUOT;
+  const isFull = codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT';
   const reason = isFull ? 'the disk that holds it is full; free some space there and mount again' : reasonOf(error);
   return new DeviceError(Status.InternalError, `cannot ${action} the image: ${reason}`);
 }

@@ -6,6 +6,7 @@ import type { Geometry, ZonedDevice } from './device.js';
 import { explain, kindOf, nameOf, openLocked } from './device-path.js';
 import { DiskFile } from './host-file.js';
 import { ImageDevice, type ImageOptions } from './image-device.js';
+import { formatDrive, openDrive } from './open-drive.js';
 
 export { DeviceInUse } from './device-path.js';
 
@@ -27,10 +28,11 @@ export function isDrive(path: string): boolean {
   return kindOf(path) === 'drive';
 }
 
-/** Readers share a device, and a writer has it alone, until `release`. */
+/** Until `release`, readers share an image. A writer has it alone, and so does any user of a drive. */
 export function openDevice(path: string, options: OpenOptions = {}): ZonedDevice {
   const kind = kindOf(path);
   if (kind === 'missing') throw new UserError(`${nameOf(path)} does not exist; make an image with \`varve mkfs\``);
+  if (kind === 'drive') return openDrive(path, options);
   const descriptor = openLocked(path, options.readOnly ? constants.O_RDONLY : constants.O_RDWR, options.waitMs);
   try {
     return ImageDevice.open(new DiskFile(descriptor), nameOf(path), options);
@@ -43,6 +45,7 @@ export function openDevice(path: string, options: OpenOptions = {}): ZonedDevice
 /** Makes an image or empties a drive, runs `format` on it, flushes and releases it, and returns its geometry. */
 export function formatDevice(path: string, options: FormatOptions, format: (device: ZonedDevice) => void): Geometry {
   const { geometry, force = false, check } = options;
+  if (geometry === undefined && isDrive(path)) return formatDrive(path, force, check, format);
   if (geometry === undefined) throw new UserError(`${nameOf(path)} is not a drive; give the image a size`);
   if (isDrive(path)) throw new UserError(`${nameOf(path)} is a drive, and has its own size and zones; leave those out`);
   check?.(geometry);

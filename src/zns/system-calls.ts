@@ -1,4 +1,5 @@
 // The system calls of this layer that Node lacks. They fail as Node's own do, with the errno's name in `code`.
+import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import { libc } from '../base/libc.js';
 
@@ -8,6 +9,7 @@ const LOCK_NB = 4;
 const FALLOC_FL_KEEP_SIZE = 1;
 const FALLOC_FL_PUNCH_HOLE = 2;
 const SYNC_FILE_RANGE_WRITE = 2;
+const ETOOMANYREFS = 109;
 
 type Call = (...parameters: unknown[]) => number;
 
@@ -19,6 +21,7 @@ function declare(prototype: string): Call {
 const flock = declare('int flock(int, int)');
 const fallocate = declare('int fallocate64(int, int, int64_t, int64_t)');
 const syncFileRange = declare('int sync_file_range(int, int64_t, int64_t, unsigned int)');
+const controlDevice = declare('int ioctl(int, unsigned long, void *)');
 
 function lastError(): NodeJS.ErrnoException {
   const errno = -libc().koffi.errno();
@@ -26,8 +29,10 @@ function lastError(): NodeJS.ErrnoException {
   return Object.assign(new Error(message), { code, errno });
 }
 
+/** The errno's name. Node has no `code` for some, such as EDQUOT and ETOOMANYREFS. */
 export function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException).code;
+  const { errno = 0, code } = error as NodeJS.ErrnoException;
+  return { [-constants.errno.EDQUOT]: 'EDQUOT', [-ETOOMANYREFS]: 'ETOOMANYREFS' }[errno] ?? code;
 }
 
 /** The system's words for a failure, without the call and the path that Node adds. */
@@ -51,4 +56,16 @@ export function punchHole(descriptor: number, position: number, bytes: number): 
 /** Only a hint. It does not wait, so it leaves any error of the write-back for the next `fdatasync` to report. */
 export function startWriteBack(descriptor: number, position: number, bytes: number): void {
   syncFileRange(descriptor, position, bytes, SYNC_FILE_RANGE_WRITE);
+}
+
+/** The kernel reads its request from `argument`, and leaves any answer there. */
+export function ioctl(descriptor: number, request: number, argument: Buffer): void {
+  if (controlDevice(descriptor, request, argument) !== 0) throw lastError();
+}
+
+/** Direct I/O needs memory that starts on a boundary, which Node's allocator does not promise. */
+export function alignedBuffer(bytes: number, alignment: number): Buffer {
+  const memory = Buffer.allocUnsafeSlow(bytes + alignment);
+  const start = alignment - Number(libc().koffi.address(memory) % BigInt(alignment));
+  return memory.subarray(start, start + bytes);
 }

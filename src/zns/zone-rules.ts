@@ -13,6 +13,10 @@ export function isActive(state: ZoneState): boolean {
   return state === 'closed' || isOpen(state);
 }
 
+export function isWornOut(state: ZoneState): boolean {
+  return state === 'read-only' || state === 'offline';
+}
+
 /** `dataBlocks` is how far the zone was really written, which a finished zone no longer shows. */
 export function reportOf(geometry: Geometry, state: ZoneState, dataBlocks: number): ZoneReport {
   if (state === 'full' || state === 'read-only') return { state, writtenBlocks: geometry.zoneCapacityBlocks };
@@ -54,8 +58,8 @@ export function checkWrite(geometry: Geometry, zone: number, report: ZoneReport,
 }
 
 export function checkAction(zone: number, state: ZoneState, action: ZoneAction): void {
-  const isWorking = state !== 'read-only' && state !== 'offline';
-  const isAllowed = action === 'close' ? isActive(state) : isWorking && !(action === 'open' && state === 'full');
+  const isAllowed =
+    action === 'close' ? isActive(state) : !isWornOut(state) && !(action === 'open' && state === 'full');
   if (!isAllowed) throw new DeviceError(Status.BadTransition, `cannot ${action} zone ${zone}, which is ${state}`);
 }
 
