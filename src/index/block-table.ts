@@ -71,6 +71,10 @@ export class BlockTable {
     return this.#blocks.values();
   }
 
+  holds(block: Block): boolean {
+    return this.#blocks.get(block.id) === block;
+  }
+
   find(id: number): IndexNode | undefined {
     return this.#nodes.get(id);
   }

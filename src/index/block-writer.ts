@@ -14,6 +14,7 @@ interface Image {
 }
 
 export class BlockWriter {
+  imagesWritten = 0;
   readonly #parts: NodeParts;
   readonly #frame: Buffer;
   readonly #images: Buffer;
@@ -35,7 +36,7 @@ export class BlockWriter {
   }
 
   cleanse(block: Block): void {
-    this.#install(this.#append(block.id, block.level, this.#currentImages(block)));
+    this.divide(block, 1);
     this.#parts.counters.cleansings++;
   }
 
@@ -44,14 +45,21 @@ export class BlockWriter {
     const { block } = node;
     if (block.nodes.length < nodesPerBlock(this.#parts.shape)) return;
     if (block.nodes.some((sibling) => sibling.retired)) return this.cleanse(block);
-    const images = this.#currentImages(block);
-    const half = images.length >> 1;
-    // Both are appended first, so that a failed write leaves every node readable.
-    const lower = this.#append(block.id, block.level, images.slice(0, half));
-    const upper = this.#append(this.#parts.table.newId(), block.level, images.slice(half));
-    this.#install(lower);
-    this.#install(upper);
+    this.divide(block, 2);
     this.#parts.counters.blockSplits++;
+  }
+
+  /** Rewrites the block as up to `count` blocks, which share its nodes evenly. */
+  divide(block: Block, count: number): void {
+    const images = this.#currentImages(block);
+    const pieces = Math.max(1, Math.min(count, images.length));
+    const startOf = (piece: number) => Math.floor((piece * images.length) / pieces);
+    // All are appended first, so that a failed write leaves every node readable.
+    const blocks = Array.from({ length: pieces }, (_, piece) => {
+      const id = piece === 0 ? block.id : this.#parts.table.newId();
+      return this.#append(id, block.level, images.slice(startOf(piece), startOf(piece + 1)));
+    });
+    for (const piece of blocks) this.#install(piece);
   }
 
   #currentImages(block: Block): Image[] {
@@ -78,6 +86,7 @@ export class BlockWriter {
   #append(id: number, level: number, images: readonly Image[]): Block {
     const { medium } = this.#parts;
     const block: Block = { id, level, pages: [], nodes: [] };
+    this.imagesWritten += images.length;
     let offset = 0;
     for (const { id: node, bytes } of images) {
       if (bytes === undefined) addNode(block, node, { kind: 'lost' });

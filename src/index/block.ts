@@ -46,8 +46,11 @@ export function addNode(block: Block, id: number, origin: NodeOrigin, at = block
   return node;
 }
 
-export function loggedBytes(node: IndexNode): number {
-  return node.sectors.reduce((sum, sector) => sum + sector.bytes, 0);
+/** What the node's first `count` sectors hold. */
+export function loggedBytes({ sectors }: IndexNode, count = sectors.length): number {
+  let bytes = 0;
+  for (let index = 0; index < count; index++) bytes += sectors[index]!.bytes;
+  return bytes;
 }
 
 export function sectorCount(block: Block): number {

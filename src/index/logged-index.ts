@@ -9,23 +9,26 @@ import { BlockWriter } from './block-writer.js';
 import type { CacheContext, CachePolicy } from './cache/cache-policy.js';
 import { NodeCache } from './cache/node-cache.js';
 import { newIndexCounters } from './counters.js';
+import { EarlyCleanser } from './early-cleanser.js';
+import { FlushQueue } from './flush-queue.js';
 import type { IndexMedium } from './medium.js';
 import { NodeLoader } from './node-loader.js';
 import type { NodeParts } from './parts.js';
+import { CLEANSINGS, DEFAULT_POLICIES, FLUSH_ORDERS, LOG_LAYOUTS, type WritePolicies } from './policies/registry.js';
 import { RecordBuffer } from './record-buffer.js';
-import { SectorWriter } from './sector-writer.js';
-import { SECTOR_BYTES, type TreeShape } from './shape.js';
+import { type RecordWriter, SectorWriter } from './sector-writer.js';
+import type { TreeShape } from './shape.js';
 import { Tree } from './tree.js';
 
-export interface IndexOptions {
+export interface IndexOptions extends Partial<WritePolicies> {
   readonly shape: TreeShape;
   readonly medium: IndexMedium;
   readonly frameCount: number;
   readonly createCachePolicy: (context: CacheContext) => CachePolicy;
   /** The most that the delayed-write buffer should hold. */
   readonly bufferBytes: number;
-  /** The records that a node may gather before they are written out. */
-  readonly nodeBudgetBytes?: number;
+  /** Lets the lab put a baseline in the sector writer's place. */
+  readonly replaceWriter?: (writer: SectorWriter, queue: FlushQueue) => RecordWriter;
   readonly onDamage: (damage: Damage) => void;
 }
 
@@ -33,20 +36,34 @@ export class LoggedIndex {
   readonly parts: NodeParts;
   readonly tree: Tree;
   readonly blocks: BlockWriter;
-  readonly sectors: SectorWriter;
+  readonly sectors: RecordWriter;
+  readonly cleanser: EarlyCleanser;
   #slimming: Iterator<Block> | undefined;
 
   constructor(options: IndexOptions) {
     const { shape, medium, frameCount, createCachePolicy: createPolicy, onDamage } = options;
+    const policies = { ...DEFAULT_POLICIES, ...options };
     const counters = newIndexCounters();
-    const records = new RecordBuffer(options.nodeBudgetBytes ?? SECTOR_BYTES);
+    const records = new RecordBuffer(policies.nodeBudgetBytes);
     const table = new BlockTable(shape, medium, records);
     const loader = new NodeLoader(shape, medium, table, records);
     const { nodeBytes } = shape;
-    const cache = new NodeCache({ nodeBytes, frameCount, createPolicy, table, records, loader, counters });
+    const cache = new NodeCache({
+      nodeBytes,
+      frameCount,
+      createPolicy,
+      table,
+      records,
+      loader,
+      counters,
+      onMiss: (node, load) => this.cleanser.missed(node, load),
+    });
     this.parts = { shape, medium, records, table, loader, cache, counters, onDamage };
     this.blocks = new BlockWriter(this.parts);
-    this.sectors = new SectorWriter(this.parts, this.blocks, options.bufferBytes);
+    const queue = new FlushQueue(this.parts, new FLUSH_ORDERS[policies.flushOrder](), options.bufferBytes);
+    const writer = new SectorWriter(this.parts, this.blocks, queue, new LOG_LAYOUTS[policies.logLayout]());
+    this.sectors = options.replaceWriter?.(writer, queue) ?? writer;
+    this.cleanser = new EarlyCleanser(this.parts, this.blocks, new CLEANSINGS[policies.cleansing](this.parts));
     this.tree = new Tree(this.parts, this.blocks);
   }
 

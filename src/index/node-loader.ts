@@ -20,6 +20,13 @@ export class NodeDamage extends Damage {
   }
 }
 
+export interface NodeLoad {
+  /** The length of the node's log, buffered records included. */
+  readonly logBytes: number;
+  /** The pages of log sectors that were read. */
+  readonly extraPages: number;
+}
+
 export class NodeLoader {
   readonly #medium: IndexMedium;
   readonly #table: BlockTable;
@@ -28,6 +35,8 @@ export class NodeLoader {
   readonly #sectorPage: Buffer;
   readonly #log = new ByteWriter();
   readBytes = 0;
+  imagesRead = 0;
+  logPagesRead = 0;
 
   constructor(shape: TreeShape, medium: IndexMedium, table: BlockTable, records: RecordBuffer) {
     this.#medium = medium;
@@ -37,10 +46,12 @@ export class NodeLoader {
     this.#sectorPage = Buffer.alloc(medium.pageBytes);
   }
 
-  load(node: IndexNode, frame: Buffer): void {
+  load(node: IndexNode, frame: Buffer): NodeLoad {
+    const pagesBefore = this.logPagesRead;
     try {
       this.#rebuild(node, frame, Infinity);
       verify(levelOf(frame) === node.block.level, 'it is on the wrong level');
+      return { logBytes: this.#log.length, extraPages: this.logPagesRead - pagesBefore };
     } catch (error) {
       throw error instanceof Damage ? new NodeDamage(node, error) : error;
     }
@@ -54,7 +65,10 @@ export class NodeLoader {
     for (const sector of node.sectors) {
       if (log.length >= limitBytes) return log.view();
       const page = this.#table.pageOf(sector);
-      if (page !== pageInHand) this.#read((pageInHand = page), this.#sectorPage);
+      if (page !== pageInHand) {
+        this.#read((pageInHand = page), this.#sectorPage);
+        this.logPagesRead++;
+      }
       const start = (sector.location * SECTOR_BYTES) % this.#medium.pageBytes;
       const bytes = this.#sectorPage.subarray(start, start + sector.bytes);
       if (checksum(bytes) !== sector.checksum) throw new Damage(`its log sector in block ${page} fails its checksum`);
@@ -86,6 +100,7 @@ export class NodeLoader {
     const first = Math.floor(offset / pageBytes);
     const end = Math.ceil((offset + bytes) / pageBytes);
     verify(end <= pages.length, 'its image lies outside its block');
+    this.imagesRead++;
     for (let from = first, to = first + 1; from < end; from = to++) {
       while (to < end && pages[to] === pages[to - 1]! + 1) to++;
       this.#read(pages[from]!, this.#imagePages.subarray((from - first) * pageBytes, (to - first) * pageBytes));

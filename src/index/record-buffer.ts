@@ -18,6 +18,8 @@ export class RecordBuffer {
   readonly due = new Set<number>();
   /** The sectors that those nodes would fill. */
   dueSectors = 0;
+  /** The nodes whose records were all asked for, whatever their budget. */
+  readonly urged = new Set<number>();
   bytes = 0;
   #activeBytes = 0;
 
@@ -47,6 +49,14 @@ export class RecordBuffer {
     return this.#records.get(node)?.view() ?? EMPTY;
   }
 
+  bytesOf(node: number): number {
+    return this.#records.get(node)?.length ?? 0;
+  }
+
+  urge(node: number): void {
+    if (this.has(node)) this.urged.add(node);
+  }
+
   oldestFirst(): Iterable<number> {
     return this.#records.keys();
   }
@@ -68,6 +78,7 @@ export class RecordBuffer {
     this.#resized(node, records.length, left);
     if (left === 0) {
       this.#records.delete(node);
+      this.urged.delete(node);
       this.#stableBytes.delete(node);
       return;
     }

@@ -1,74 +1,111 @@
 // Moves records from memory into their nodes' log sectors. Sectors of many blocks share a page, and records leave
 // the buffer only once their page is appended, so a commit never has to pad one.
 import { checksum } from '../base/checksum.js';
-import { type Block, freeSectors, type IndexNode } from './block.js';
+import { Damage } from '../base/errors.js';
+import { type Block, freeSectors, type IndexNode, loggedBytes, type Sector } from './block.js';
 import type { BlockWriter } from './block-writer.js';
+import type { FlushQueue } from './flush-queue.js';
 import type { NodeParts } from './parts.js';
+import type { LogLayout, Placing } from './policies/log-layout.js';
 import { SECTOR_BYTES } from './shape.js';
 
-export class SectorWriter {
+/** Takes records out of the delayed-write buffer, a bounded step at a time. */
+export interface RecordWriter {
+  readonly hasWork: boolean;
+  step(): void;
+}
+
+/** How many nodes that do not fit the rest of a page are passed over in search of one that does. */
+const MAX_PASSED_NODES = 8;
+
+export class SectorWriter implements RecordWriter {
   readonly #parts: NodeParts;
   readonly #blocks: BlockWriter;
-  readonly #bufferBytes: number;
+  readonly #queue: FlushQueue;
+  readonly #layout: LogLayout;
   readonly #sectorsPerPage: number;
   readonly #page: Buffer;
 
-  constructor(parts: NodeParts, blocks: BlockWriter, bufferBytes: number) {
+  constructor(parts: NodeParts, blocks: BlockWriter, queue: FlushQueue, layout: LogLayout) {
     this.#parts = parts;
     this.#blocks = blocks;
-    this.#bufferBytes = bufferBytes;
+    this.#queue = queue;
+    this.#layout = layout;
     this.#sectorsPerPage = parts.medium.pageBytes / SECTOR_BYTES;
     this.#page = Buffer.alloc(parts.medium.pageBytes);
   }
 
   get hasWork(): boolean {
-    const { records } = this.#parts;
-    return records.dueSectors >= this.#sectorsPerPage || records.bytes > this.#bufferBytes;
+    const { dueSectors, urged } = this.#parts.records;
+    return Math.max(dueSectors, urged.size) >= this.#sectorsPerPage || this.#queue.isBufferFull;
   }
 
   /** Writes one page of sectors, or cleanses one block that has no room for its share of them. */
   step(): void {
-    const { records, shape, table } = this.#parts;
-    const plan = new Map<IndexNode, number>();
-    const planned = new Map<Block, number>();
+    const plan = new Map<IndexNode, Placing>();
+    const growth = new Map<Block, number>();
     let room = this.#sectorsPerPage;
-    for (const id of this.#candidates()) {
-      const node = table.node(id);
+    let passed = 0;
+    for (const node of this.#queue.nodes()) {
       if (plan.has(node)) continue;
-      const wanted = Math.max(1, Math.floor(records.of(id).length / SECTOR_BYTES));
-      const inBlock = (planned.get(node.block) ?? 0) + wanted;
-      if (inBlock > freeSectors(node.block, shape)) return this.#blocks.cleanse(node.block);
-      planned.set(node.block, inBlock);
-      plan.set(node, Math.min(wanted, room));
-      if ((room -= wanted) <= 0) break;
+      const { block, sectors } = node;
+      const placing = this.#layout.place(node, this.#bytesToWrite(node), room);
+      const grown = (growth.get(block) ?? 0) + placing.keptSectors + placing.newSectors - sectors.length;
+      if (placing.newSectors > this.#sectorsPerPage || grown > freeSectors(block, this.#parts.shape)) {
+        return this.#blocks.cleanse(block);
+      }
+      if (placing.newSectors <= room) {
+        growth.set(block, grown);
+        plan.set(node, placing);
+        room -= placing.newSectors;
+      } else passed++;
+      if (room === 0 || passed > MAX_PASSED_NODES) break;
     }
     this.#write(plan);
   }
 
-  *#candidates(): Iterable<number> {
+  /** What does not fill a sector stays behind to gather more, unless it is all there is or all is asked for. */
+  #bytesToWrite({ id }: IndexNode): number {
     const { records } = this.#parts;
-    yield* records.due;
-    yield* records.oldestFirst();
+    const bytes = records.bytesOf(id);
+    return bytes < SECTOR_BYTES || records.urged.has(id) ? bytes : bytes - (bytes % SECTOR_BYTES);
   }
 
-  #write(plan: ReadonlyMap<IndexNode, number>): void {
-    const { cache, counters, medium, records, table } = this.#parts;
+  #write(plan: ReadonlyMap<IndexNode, Placing>): void {
+    const { cache, counters, medium, table } = this.#parts;
     const page = this.#page.fill(0);
+    const written = new Map<IndexNode, Sector[]>();
     let used = 0;
-    const shares = [...plan].map(([node, count]) => {
-      const pieces = Array.from({ length: count }, (_, index) => {
-        const bytes = records.of(node.id).subarray(index * SECTOR_BYTES, (index + 1) * SECTOR_BYTES);
+    for (const [node, { keptSectors, newSectors }] of plan) {
+      const log = this.#logAfter(node, keptSectors);
+      // A cleansing reports the damage, and mends it if the node is cached.
+      if (log === undefined) return this.#blocks.cleanse(node.block);
+      const sectors = Array.from({ length: newSectors }, (_, index) => {
+        const bytes = log.subarray(index * SECTOR_BYTES, (index + 1) * SECTOR_BYTES);
         bytes.copy(page, used * SECTOR_BYTES);
         return { location: used++, bytes: bytes.length, checksum: checksum(bytes) };
       });
-      return { node, pieces };
-    });
+      written.set(node, sectors);
+    }
     const first = medium.append('sectors', page, used * SECTOR_BYTES)[0]! * this.#sectorsPerPage;
-    for (const { node, pieces } of shares) {
-      for (const piece of pieces) piece.location += first;
-      table.setSectors(node, node.sectors.length, pieces);
-      cache.writtenOut(node.id, pieces.length * SECTOR_BYTES);
+    for (const [node, sectors] of written) {
+      for (const sector of sectors) sector.location += first;
+      table.setSectors(node, plan.get(node)!.keptSectors, sectors);
+      cache.writtenOut(node.id, sectors.length * SECTOR_BYTES);
+      this.#queue.served(node);
     }
     counters.sectorsWritten += used;
+  }
+
+  /** The node's log past its first `keptSectors`, or undefined if that is damaged. */
+  #logAfter(node: IndexNode, keptSectors: number): Buffer | undefined {
+    const { loader, records } = this.#parts;
+    if (keptSectors === node.sectors.length) return records.of(node.id);
+    try {
+      return loader.readLog(node).subarray(loggedBytes(node, keptSectors));
+    } catch (error) {
+      if (error instanceof Damage) return undefined;
+      throw error;
+    }
   }
 }

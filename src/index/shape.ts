@@ -3,6 +3,8 @@ import { HEADER_BYTES, SLOT_BYTES } from './node.js';
 
 export const SECTOR_BYTES = 512;
 export const MAX_HEIGHT = 16;
+/** Roughly how much longer NAND takes to program a byte than to read one. */
+export const PROGRAM_TO_READ_COST = 8;
 
 export interface TreeShape {
   readonly nodeBytes: number;

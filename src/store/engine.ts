@@ -4,7 +4,7 @@ import { decodeCounters, encodeCounters } from '../base/counters.js';
 import { type Damage, verify } from '../base/errors.js';
 import { BLOCK_BYTES, MIB } from '../base/size.js';
 import { createCachePolicy } from '../index/cache/registry.js';
-import { LoggedIndex } from '../index/logged-index.js';
+import { type IndexOptions, LoggedIndex } from '../index/logged-index.js';
 import { isValidShape } from '../index/shape.js';
 import type { VolumeHeader } from '../log/anchor.js';
 import { Log } from '../log/log.js';
@@ -27,6 +27,8 @@ export interface EngineOptions {
   readonly placement?: string | undefined;
   readonly cacheBytes?: number | undefined;
   readonly cachePolicy?: string | undefined;
+  /** For the lab and the simulators: the write path's policies, and whatever else the index should do differently. */
+  readonly index?: Partial<IndexOptions> | undefined;
   readonly readOnly?: boolean | undefined;
   /** Told of damage that background work meets, and of a failure that turns the volume read-only. */
   readonly onProblem?: ((message: string) => void) | undefined;
@@ -66,6 +68,7 @@ export class Engine {
       createCachePolicy: (context) => createCachePolicy(options.cachePolicy ?? 'fd-buffer', context),
       bufferBytes: this.budget.recordBytes,
       onDamage: this.onDamage,
+      ...options.index,
     });
     this.map = new BlockMap(this.index.tree, log.zones, this.budget.limits.valueBytes);
     this.frees = new PendingFrees(this.index.tree, this.map, log, this.onDamage);

@@ -35,9 +35,11 @@ export class Upkeep {
 
   /** One step of the work that nobody waits for. Returns whether there was any. */
   idle(): boolean {
-    if (this.#engine.frees.count === 0) return false;
+    const { frees, index } = this.#engine;
+    if (frees.count === 0 && !index.cleanser.poll()) return false;
     this.settle();
-    this.#freeSome();
+    if (frees.count > 0) this.#freeSome();
+    else if (index.cleanser.step()) this.#committer.changed();
     return true;
   }
 

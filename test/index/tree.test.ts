@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { evacuate } from '../../src/index/evacuation.js';
+import { drawPolicies } from '../../src/index/policies/registry.js';
 import { newIndex } from './fixture.js';
 
 const sorted = (model) => [...model.values()].sort((one, other) => one[0] - other[0] || one[1] - other[1]);
@@ -8,7 +9,8 @@ const sorted = (model) => [...model.values()].sort((one, other) => one[0] - othe
 describe('the tree against a sorted map', () => {
   it.each([1, 2, 3, 4, 5, 6])('holds through evictions, moves and recoveries, seed %i', (seed) => {
     const random = new Random(seed);
-    const rig = newIndex({ frameCount: 2 + random.below(12), bufferBytes: random.pick([0, 2048, 1 << 16]) });
+    const bufferBytes = random.pick([0, 2048, 1 << 16]);
+    const rig = newIndex({ frameCount: 2 + random.below(12), bufferBytes, ...drawPolicies(random) });
     const model = new Map();
     let ascending = 0;
     let moving;
@@ -50,6 +52,7 @@ describe('the tree against a sorted map', () => {
         if (moving.next().done) moving = undefined;
       } else if (action < 96) {
         rig.index.slim();
+        if (rig.index.cleanser.poll()) rig.index.cleanser.step();
       } else {
         rig.commit(random.chance(0.1) || undefined);
         if (random.chance(0.05)) {

@@ -25,4 +25,6 @@ export interface CacheContext {
   writeCost(): number;
   /** Pages with the same cluster are cheaper to write together. */
   clusterOf(page: number): number;
+  /** Asks that a dirty page be written soon. It keeps its frame, and `cleaned` follows, but not within this call. */
+  writeOut(page: number): void;
 }

@@ -1,13 +1,13 @@
 // Frames for the nodes in use, as slices of one buffer. Evicting a node writes nothing: its records stay in the
 // delayed-write buffer, and the next load merges them. A frame is valid only until the next node is asked for.
+import type { IndexNode } from '../block.js';
 import type { BlockTable } from '../block-table.js';
 import type { IndexCounters } from '../counters.js';
-import type { NodeLoader } from '../node-loader.js';
+import type { NodeLoad, NodeLoader } from '../node-loader.js';
 import type { RecordBuffer } from '../record-buffer.js';
+import { PROGRAM_TO_READ_COST } from '../shape.js';
 import { type CacheContext, type CachePolicy, NO_PAGE } from './cache-policy.js';
 
-/** Roughly how much longer NAND takes to program a byte than to read one. */
-const PROGRAM_TO_READ_COST = 8;
 /** After this many dirty evictions, the measured costs so far count half. */
 const COST_HALF_LIFE = 4096;
 
@@ -19,6 +19,7 @@ export interface NodeCacheParts {
   readonly records: RecordBuffer;
   readonly loader: NodeLoader;
   readonly counters: IndexCounters;
+  readonly onMiss: (node: IndexNode, load: NodeLoad) => void;
 }
 
 export class NodeCache {
@@ -39,6 +40,7 @@ export class NodeCache {
       frameCount: parts.frameCount,
       writeCost: () => this.#writeCost(),
       clusterOf: (node) => parts.table.find(node)?.block.id ?? 0,
+      writeOut: (node) => parts.records.urge(node),
     });
   }
 
@@ -65,7 +67,7 @@ export class NodeCache {
     const entry = table.node(node);
     const frame = this.claim(node, write || records.has(node));
     try {
-      loader.load(entry, frame);
+      this.#parts.onMiss(entry, loader.load(entry, frame));
     } catch (error) {
       this.forget(node);
       throw error;
