@@ -1,12 +1,20 @@
 import { UserError } from '../../base/errors.js';
 import { suggest } from '../../base/suggest.js';
 import type { CacheContext, CachePolicy } from './cache-policy.js';
+import { Casa } from './casa.js';
+import { Cfdc } from './cfdc.js';
 import { FdBuffer } from './fd-buffer.js';
 import { Lru } from './lru.js';
+import { Sawc } from './sawc.js';
+import { TwoRegions } from './two-regions.js';
 
 const POLICIES = new Map<string, new (context: CacheContext) => CachePolicy>([
   ['fd-buffer', FdBuffer],
   ['lru', Lru],
+  ['cflru', TwoRegions],
+  ['cfdc', Cfdc],
+  ['casa', Casa],
+  ['sawc', Sawc],
 ]);
 
 export const CACHE_POLICY_NAMES: readonly string[] = [...POLICIES.keys()];
