@@ -51,11 +51,11 @@ export function unpackPromtool() {
   }
 }
 
-function canInstall() {
+export function canInstall() {
   return process.getuid() === 0 && isInstalled('apt-get');
 }
 
-function aptGet(words, cwd) {
+export function aptGet(words, cwd) {
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
   run('apt-get', ['-qq', '-o', 'DPkg::Lock::Timeout=120', ...words], { cwd, env });
 }
