@@ -2,8 +2,8 @@ import { assert } from '../base/errors.js';
 import type { FormatOptions } from '../store/recovery.js';
 import { Store } from '../store/store.js';
 import type { ZonedDevice } from '../zns/device.js';
-import { CellKind, ROOT } from './cells.js';
-import { encodeInode, FileType, Inode, INODE_BYTES, type Timestamp, timestampOf } from './inode.js';
+import { ROOT } from './cells.js';
+import { FileType, Inode, putInode, type Timestamp, timestampOf } from './inode.js';
 import { putInodeCount } from './inode-table.js';
 
 export interface FilesystemFormatOptions extends FormatOptions {
@@ -24,7 +24,7 @@ export function formatFilesystem(device: ZonedDevice, options: FilesystemFormatO
     root.uid = options.uid;
     root.gid = options.gid;
     putInodeCount(store, 1);
-    store.put(ROOT, CellKind.Inode, 0, encodeInode(root, Buffer.alloc(INODE_BYTES)));
+    putInode(store, root);
   });
   store.close();
 }

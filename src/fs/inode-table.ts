@@ -4,7 +4,7 @@ import { Damage, Refusal, verify } from '../base/errors.js';
 import { u48 } from '../base/layout.js';
 import type { Intent, ObjectStore } from '../store/object-store.js';
 import { CellKind, VOLUME } from './cells.js';
-import { decodeInode, encodeInode, type Inode, INODE_BYTES, type Timestamp, timestampOf } from './inode.js';
+import { decodeInode, type Inode, putInode, type Timestamp, timestampOf } from './inode.js';
 
 /** A rename changes two directories and two inodes, and the count has a cell too. */
 const MAX_CHANGED_AT_ONCE = 5;
@@ -16,7 +16,6 @@ export class InodeTable {
   readonly #store: ObjectStore;
   readonly #now: () => number;
   readonly #changed = new Map<number, Inode>();
-  readonly #cell = Buffer.alloc(INODE_BYTES);
 
   constructor(store: ObjectStore, now: () => number) {
     this.#store = store;
@@ -70,7 +69,7 @@ export class InodeTable {
   }
 
   insert(inode: Inode): void {
-    this.#store.put(inode.number, CellKind.Inode, 0, encodeInode(inode, this.#cell));
+    putInode(this.#store, inode);
     this.#addToCount(1);
   }
 
@@ -103,9 +102,7 @@ export class InodeTable {
   }
 
   #putChanged(): void {
-    for (const inode of this.#changed.values()) {
-      this.#store.put(inode.number, CellKind.Inode, 0, encodeInode(inode, this.#cell));
-    }
+    for (const inode of this.#changed.values()) putInode(this.#store, inode);
     this.#changed.clear();
     if (this.#countChanged) putInodeCount(this.#store, this.count);
     this.#countChanged = false;

@@ -2,6 +2,8 @@
 import { verify } from '../base/errors.js';
 import { layout, u16, u32, u40, u48, u8 } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
+import type { ObjectStore } from '../store/object-store.js';
+import { CellKind } from './cells.js';
 import { MAX_FILE_BYTES, MAX_SECONDS, MIN_SECONDS } from './limits.js';
 
 export const TYPE_MASK = 0o170000;
@@ -52,6 +54,7 @@ const Cell = layout({
 export const INODE_BYTES = Cell.byteLength;
 type TimeField = typeof Cell.atimeSeconds;
 
+const encoded = Buffer.alloc(INODE_BYTES);
 const NANOSECONDS = 1e9;
 const EPOCH: Timestamp = { seconds: 0, nanoseconds: 0 };
 
@@ -120,7 +123,8 @@ export function isAfter(time: Timestamp, other: Timestamp): boolean {
   return time.seconds > other.seconds || (time.seconds === other.seconds && time.nanoseconds > other.nanoseconds);
 }
 
-export function encodeInode(inode: Inode, cell: Buffer): Buffer {
+export function putInode(store: ObjectStore, inode: Inode): void {
+  const cell = encoded;
   const extent = inode.isDirectory ? inode.parent : inode.isDevice ? inode.rdev : inode.size;
   Cell.mode.write(cell, 0, inode.mode);
   Cell.uid.write(cell, 0, inode.uid);
@@ -134,7 +138,7 @@ export function encodeInode(inode: Inode, cell: Buffer): Buffer {
   writeTime(cell, Cell.atimeSeconds, Cell.atimeFraction, inode.atime);
   writeTime(cell, Cell.mtimeSeconds, Cell.mtimeFraction, inode.mtime);
   writeTime(cell, Cell.ctimeSeconds, Cell.ctimeFraction, inode.ctime);
-  return cell;
+  store.put(inode.number, CellKind.Inode, 0, cell);
 }
 
 export function decodeInode(number: number, cell: Buffer): Inode {

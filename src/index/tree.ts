@@ -56,7 +56,11 @@ export class Tree {
   /** Starts an empty tree. */
   plant(): void {
     clearNode(this.#spareFrame, 0);
-    this.root = this.#blocks.create(0, this.#spareFrame);
+    this.reroot(this.#blocks.create(0, this.#spareFrame));
+  }
+
+  reroot(node: number): void {
+    this.root = node;
     this.#cursor.invalidate();
   }
 
@@ -239,7 +243,7 @@ export class Tree {
   }
 }
 
-function childValue(node: number): Buffer {
+export function childValue(node: number): Buffer {
   const value = Buffer.allocUnsafe(CHILD_BYTES);
   value.writeUInt32LE(node);
   return value;

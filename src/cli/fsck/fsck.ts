@@ -1,0 +1,79 @@
+import { formatSize } from '../../base/size.js';
+import { checkVolume, type Loss, type Problem, type Report } from '../../fs/check/check.js';
+import { repairVolume } from '../../fs/check/repair.js';
+import type { ZonedDevice } from '../../zns/device.js';
+import { openDevice } from '../../zns/open-device.js';
+import { Progress } from '../output/progress.js';
+import { escapeControls, formatCount, print, printJson } from '../output/text.js';
+
+/** As in fsck(8). */
+const EXIT_STATUS = { clean: 0, repaired: 1, damaged: 4 };
+/** A daemon that was just unmounted may still be committing. */
+const LOCK_WAIT_MS = 5000;
+/** Text shows this many of a problem's files. JSON has them all. */
+const SHOWN_FILES = 10;
+
+interface Options {
+  readonly repair?: boolean;
+  readonly json?: boolean;
+}
+
+/** Returns the exit status. */
+export function fsck(image: string, { repair = false, json = false }: Options): number {
+  const imageProblems: Problem[] = [];
+  const onProblem = (message: string) => imageProblems.push({ kind: 'image', message, files: [] });
+  const device = openDevice(image, { readOnly: !repair, salvage: repair, waitMs: LOCK_WAIT_MS, onProblem });
+  try {
+    const found = check(device, 'checking');
+    const problems = [...imageProblems, ...found.problems];
+    if (!json) problems.forEach(printProblem);
+
+    const lost: Loss[] = [];
+    const repairs = repair && problems.length > 0;
+    const onLoss = (loss: Loss) => {
+      lost.push(loss);
+      if (!json) print(escapeControls(`lost: ${loss.file === null ? '' : `${loss.file}: `}${loss.message}`));
+    };
+    if (repairs) repairVolume(device, found, { now: Date.now, onLoss });
+    const { files, directories, dataBytes, problems: left } = repairs ? check(device, 'checking again') : found;
+    const remaining = repairs ? left : problems;
+    const status = remaining.length > 0 ? 'damaged' : repairs ? 'repaired' : 'clean';
+
+    if (json) printJson({ status, files, directories, dataBytes, problems, lost, remaining });
+    else {
+      if (repairs) remaining.forEach(printProblem);
+      const contents = `${counted(files, 'file')}, ${counted(directories, 'directory')}, ${formatSize(dataBytes)} of data`;
+      const advice = repairs ? 'mount it with -o ro and copy out what can be read' : 'mend it with --repair';
+      const verdict = {
+        clean: `clean: ${contents}`,
+        repaired: `repaired, ${lost.length === 0 ? 'with nothing lost' : 'with the losses above'}: ${contents}`,
+        damaged: `damaged: ${counted(remaining.length, 'problem')}; ${advice}`,
+      }[status];
+      print(escapeControls(`${image}: ${verdict}`));
+    }
+    return EXIT_STATUS[status];
+  } finally {
+    device.release();
+  }
+}
+
+function check(device: ZonedDevice, label: string): Report {
+  const progress = new Progress(label);
+  try {
+    return checkVolume(device, { now: Date.now, onProgress: (done, total) => progress.update(done, total) });
+  } finally {
+    progress.clear();
+  }
+}
+
+function printProblem({ kind, message, files }: Problem): void {
+  const isAboutOneFile = files.length === 1 && kind !== 'index';
+  print(escapeControls(`${kind}: ${isAboutOneFile ? `${files[0]}: ` : ''}${message}`));
+  if (isAboutOneFile) return;
+  for (const file of files.slice(0, SHOWN_FILES)) print(`  ${escapeControls(file)}`);
+  if (files.length > SHOWN_FILES) print(`  and ${formatCount(files.length - SHOWN_FILES)} more, which --json lists`);
+}
+
+function counted(count: number, noun: string): string {
+  return `${formatCount(count)} ${count === 1 ? noun : `${noun.replace(/y$/, 'ie')}s`}`;
+}

@@ -1,0 +1,159 @@
+// Checks a whole volume and writes nothing: the journal, the store, then the filesystem. Each problem names its files.
+import { Damage, UserError } from '../../base/errors.js';
+import { BLOCK_BYTES, MIB } from '../../base/size.js';
+import { compareKeys, type KeyRange } from '../../index/check.js';
+import { Medium } from '../../log/medium.js';
+import { checkStore, type Problem as StoreProblem } from '../../store/check.js';
+import { keyOf, objectOfKey } from '../../store/keys.js';
+import { POSITION_LIMIT } from '../../store/object-store.js';
+import { recover, type Recovery } from '../../store/recovery.js';
+import { Store } from '../../store/store.js';
+import type { ZonedDevice } from '../../zns/device.js';
+import { CellKind, VOLUME } from '../cells.js';
+import { FileType, timestampOf } from '../inode.js';
+import type { Finding } from './finding.js';
+import { Names } from './names.js';
+import { lowerBound, Survey } from './survey.js';
+
+/** The passes over the index go round the cache, so it serves only to look up names. */
+export const CHECK_CACHE_BYTES = MIB;
+
+export interface CheckOptions {
+  /** In milliseconds. */
+  readonly now: () => number;
+  /** Counts blocks whose checksums have been checked. */
+  readonly onProgress?: ((done: number, total: number) => void) | undefined;
+}
+
+export interface Problem {
+  readonly kind: 'journal' | 'checkpoint' | 'index' | 'data' | 'accounts' | 'filesystem' | 'image';
+  readonly message: string;
+  /** The paths that it touches. One that starts with `#` starts at an inode whose name is not known. */
+  readonly files: readonly string[];
+}
+
+export interface Loss {
+  /** Null where it is the volume's as a whole. */
+  readonly file: string | null;
+  readonly message: string;
+}
+
+/** Consecutive blocks of a file that cannot be read. */
+export interface BadBlocks {
+  readonly inode: number;
+  readonly firstBlock: number;
+  endBlock: number;
+}
+
+export interface Report {
+  readonly problems: Problem[];
+  readonly files: number;
+  readonly directories: number;
+  readonly dataBytes: number;
+  /** For a repair: the blocks to discard, and the losses that it could no longer tell once the index is mended. */
+  readonly badBlocks: BadBlocks[];
+  readonly losses: Loss[];
+}
+
+/** Refuses, with the reason, a volume that gives a check nothing to start from. */
+export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }: CheckOptions): Report {
+  const options = { now, readOnly: true, cacheBytes: CHECK_CACHE_BYTES };
+  const recovery = recoverForCheck(device, options);
+  const store = new Store(recovery, options);
+  const storeProblems = checkStore(store, { onProgress }).problems;
+  const survey = new Survey(store, timestampOf(now()));
+  const names = new Names(store, survey);
+  const directories = survey.inodes.type.filter((type) => type === FileType.Directory).length;
+  const report: Report = {
+    problems: [],
+    files: survey.inodes.number.length - directories,
+    directories,
+    dataBytes: survey.blocks * BLOCK_BYTES,
+    badBlocks: joinBadBlocks(storeProblems),
+    losses: [],
+  };
+
+  addJournalProblems(report, recovery);
+  for (const problem of storeProblems) {
+    if (problem.kind === 'accounts') report.problems.push({ kind: 'accounts', message: problem.message, files: [] });
+    if (problem.kind === 'index') addIndexProblem(report, problem, store, survey, names);
+  }
+  for (const bad of report.badBlocks) {
+    report.problems.push({ kind: 'data', message: `${describeBlocks(bad)} are damaged`, files: [names.pathOf(bad.inode)] });
+  }
+  // With part of the index unread, these would only repeat that.
+  if (storeProblems.some(({ kind }) => kind === 'index')) return report;
+  for (const finding of [...survey.findings, ...names.findings]) {
+    const path = pathOfFinding(finding, names);
+    report.problems.push({ kind: 'filesystem', message: finding.message, files: path === null ? [] : [path] });
+  }
+  return report;
+}
+
+export function recoverForCheck(device: ZonedDevice, options: Parameters<typeof recover>[1]): Recovery {
+  try {
+    return recover(new Medium(device), options);
+  } catch (error) {
+    if (!(error instanceof Damage)) throw error;
+    throw new UserError(`${error.message}, and nothing can be found without it; restore the volume from a backup`);
+  }
+}
+
+export function pathOfFinding({ inode, name }: Finding, names: Names): string | null {
+  if (inode === VOLUME) return null;
+  const path = names.pathOf(inode);
+  return name === undefined ? path : `${path === '/' ? '' : path}/${name.toString()}`;
+}
+
+export function describeBlocks({ firstBlock, endBlock }: BadBlocks): string {
+  return `bytes ${firstBlock * BLOCK_BYTES} to ${endBlock * BLOCK_BYTES - 1}`;
+}
+
+function addJournalProblems({ problems, losses }: Report, { journal }: Recovery): void {
+  for (const address of journal.mendedBlocks) {
+    problems.push({ kind: 'checkpoint', message: `block ${address} of the checkpoint is damaged; its copy is not`, files: [] });
+  }
+  if (journal.damage === undefined) return;
+  problems.push({ kind: 'journal', message: journal.damage, files: [] });
+  losses.push({ file: null, message: 'all changes from the damaged journal run on were lost, fsynced ones too' });
+}
+
+function addIndexProblem(
+  { problems, losses }: Report,
+  { node, keys, message }: StoreProblem & { kind: 'index' },
+  { engine }: Store,
+  survey: Survey,
+  names: Names,
+): void {
+  const numbers = survey.inodes.number;
+  const [first, last] = [objectOfKey(keys.start[0]), objectOfKey(keys.end[0])];
+  const known = numbers.slice(lowerBound(numbers, first), lowerBound(numbers, last + 1));
+  const missing = [...names.dangling.keys()].filter((number) => number >= first && number <= last);
+  const touched = new Set([...known, ...missing].filter((number) => overlaps(keys, number, CellKind.Inode, 0xff)));
+  // Which blocks these have is not known without the list of pending frees.
+  if (first === VOLUME && !engine.frees.isReadable) for (const number of engine.frees.objects) touched.add(number);
+  problems.push({ kind: 'index', message, files: [...touched].map((number) => names.pathOf(number)) });
+
+  if (engine.index.parts.table.find(node)?.block.level !== 0) return;
+  for (const number of touched) {
+    const isDirectory = (survey.inodes.type[survey.rowOf(number)] ?? names.typeOfMissing(number)) === FileType.Directory;
+    if (!isDirectory || !overlaps(keys, number, CellKind.Entry, CellKind.Entry)) continue;
+    losses.push({ file: names.pathOf(number), message: 'some of its entries may have been lost' });
+  }
+}
+
+function overlaps({ start, end }: KeyRange, object: number, firstKind: number, lastKind: number): boolean {
+  const [lowest, highest] = [keyOf(object, firstKind), keyOf(object, lastKind)];
+  return compareKeys(start, [highest, POSITION_LIMIT]) < 0 && compareKeys([lowest, 0], end) < 0;
+}
+
+export function joinBadBlocks(problems: readonly StoreProblem[]): BadBlocks[] {
+  const runs: BadBlocks[] = [];
+  for (const problem of problems) {
+    if (problem.kind !== 'block') continue;
+    const run = runs.at(-1);
+    if (run?.inode === problem.object && run.endBlock === problem.block) run.endBlock++;
+    else runs.push({ inode: problem.object, firstBlock: problem.block, endBlock: problem.block + 1 });
+  }
+  return runs;
+}

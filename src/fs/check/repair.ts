@@ -1,0 +1,70 @@
+// Mends the store, then discards what fails its checksum, then mends the filesystem stage by stage. Each step is an
+// ordinary commit and each loss is told before it is made, so a repair can be interrupted and run again.
+import { Damage, Refusal, UserError } from '../../base/errors.js';
+import { BLOCK_BYTES, formatSize } from '../../base/size.js';
+import { checkStore } from '../../store/check.js';
+import { repairStore } from '../../store/repair.js';
+import { Store } from '../../store/store.js';
+import { DeviceError, type ZonedDevice } from '../../zns/device.js';
+import { timestampOf } from '../inode.js';
+import * as check from './check.js';
+import { Names } from './names.js';
+import { Survey } from './survey.js';
+
+/** Mending a finding can bring up others, but only a few times over. */
+const MAX_ROUNDS = 16;
+
+export interface RepairOptions extends check.CheckOptions {
+  readonly onLoss: (loss: check.Loss) => void;
+}
+
+/** `report` is that of a check of the volume as it is. The caller checks again to see what is left. */
+export function repairVolume(device: ZonedDevice, report: check.Report, options: RepairOptions): void {
+  const storeOptions = { now: options.now, cacheBytes: 16 * check.CHECK_CACHE_BYTES };
+  try {
+    report.losses.forEach(options.onLoss);
+    repairStore(check.recoverForCheck(device, storeOptions));
+    const store = Store.open(device, storeOptions);
+    const discarded = discardBadBlocks(store, report, options);
+    for (let round = 0; round < MAX_ROUNDS && mendLowestStage(store, discarded, options); round++) store.commit();
+    store.close();
+  } catch (error) {
+    if (!(error instanceof Damage || error instanceof Refusal || error instanceof DeviceError)) throw error;
+    throw new UserError(`the repair cannot go on: ${error.message}; mount with -o ro and copy out what can be read`);
+  }
+}
+
+/** Returns how many blocks each inode lost. */
+function discardBadBlocks(store: Store, report: check.Report, options: RepairOptions): Map<number, number> {
+  const { onProgress = () => {} } = options;
+  const discarded = new Map<number, number>();
+  // A damaged branch hid blocks from the first check.
+  const isComplete = report.problems.every(({ kind }) => kind !== 'index' && kind !== 'accounts');
+  const runs = isComplete ? report.badBlocks : check.joinBadBlocks(checkStore(store, { onProgress }).problems);
+  if (runs.length === 0) return discarded;
+  const names = new Names(store, new Survey(store, timestampOf(options.now())));
+  for (const bad of runs) {
+    const { inode, firstBlock, endBlock } = bad;
+    options.onLoss({ file: names.pathOf(inode), message: `${check.describeBlocks(bad)} were lost, and read as zeros` });
+    discarded.set(inode, (discarded.get(inode) ?? 0) + endBlock - firstBlock);
+  }
+  for (const bad of runs) store.operate('keep', () => store.discard(bad.inode, bad.firstBlock, bad.endBlock));
+  store.commit();
+  return discarded;
+}
+
+/** Returns false if there is nothing to mend. */
+function mendLowestStage(store: Store, discarded: Map<number, number>, { now, onLoss }: RepairOptions): boolean {
+  const survey = new Survey(store, timestampOf(now()));
+  const names = new Names(store, survey);
+  const findings = [...survey.findings, ...names.findings];
+  const stage = findings.reduce((lowest, finding) => Math.min(lowest, finding.stage), Infinity);
+  const due = findings.filter((finding) => finding.stage === stage);
+  for (const finding of due) {
+    const untold = (finding.missingBlocks ?? 0) - (discarded.get(finding.inode) ?? 0);
+    const message = untold > 0 ? `${formatSize(untold * BLOCK_BYTES)} of it was lost, and reads as zeros` : finding.loss;
+    if (message !== undefined) onLoss({ file: check.pathOfFinding(finding, names), message });
+  }
+  for (const { mend } of due) store.operate('keep', () => mend(store));
+  return due.length > 0;
+}

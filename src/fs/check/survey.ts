@@ -1,0 +1,230 @@
+// One pass over the index, which checks each object by itself and notes what the check of names needs.
+// That is kept in columns of numbers, some tens of bytes a file, and no name is kept.
+import { Damage, verify } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import { checkIndex } from '../../index/check.js';
+import { Chunk, MapEntry, PREALLOCATED } from '../../store/chunk.js';
+import { Kind, kindOfKey, objectOfKey } from '../../store/keys.js';
+import type { ObjectStore } from '../../store/object-store.js';
+import type { Store } from '../../store/store.js';
+import { CellKind, NO_BYTES, ROOT, VOLUME } from '../cells.js';
+import { decodeEntry, Directories } from '../directories.js';
+import { newDirectory } from '../format.js';
+import { decodeInode, FileType, Inode, putInode, type Timestamp } from '../inode.js';
+import { MAX_FILE_BLOCKS, MAX_TARGET_BYTES, MAX_XATTRS_BYTES } from '../limits.js';
+import { putLongValue } from '../long-value.js';
+import { decodeXattrs, flagsOf } from '../xattrs.js';
+import { type Finding, Stage } from './finding.js';
+import { editInode } from './mending.js';
+
+/** What one object's cells have shown so far. */
+class Subject {
+  readonly number: number;
+  inode: Inode | undefined;
+  readonly pieces = { [CellKind.Target]: [] as Buffer[], [CellKind.Xattrs]: [] as Buffer[] };
+  entries = 0;
+  blocks = 0;
+  /** Past the last block that holds data. */
+  endBlock = 0;
+
+  constructor(number: number) {
+    this.number = number;
+  }
+}
+
+export class Survey {
+  readonly findings: Finding[] = [];
+  /** In order of number. */
+  readonly inodes = { number: [] as number[], type: [] as number[], links: [] as number[], parent: [] as number[] };
+  /** In order of directory. */
+  readonly entries = { directory: [] as number[], position: [] as number[], inode: [] as number[], type: [] as number[] };
+  readonly orphans = new Set<number>();
+  readonly now: Timestamp;
+  blocks = 0;
+  readonly #store: Store;
+  readonly #directories: Directories;
+  readonly #chunk = new Chunk();
+  #subject = new Subject(VOLUME);
+  /** The names so far in the bucket of the last entry. */
+  #bucket: Buffer[] = [];
+
+  constructor(store: Store, now: Timestamp) {
+    this.#store = store;
+    this.#directories = new Directories(store);
+    this.now = now;
+    checkIndex(store.engine.index, {
+      onCell: (high, position, value) => this.#visit(objectOfKey(high), kindOfKey(high), position, value),
+      // The store's own check reports it.
+      onDamage() {},
+    });
+    this.#finish();
+    if (this.inodes.number[0] === ROOT || this.findings.some(({ inode }) => inode === ROOT)) return;
+    this.#subject = new Subject(ROOT);
+    this.#finish();
+  }
+
+  /** An inode's row, or -1. */
+  rowOf(number: number): number {
+    const row = lowerBound(this.inodes.number, number);
+    return this.inodes.number[row] === number ? row : -1;
+  }
+
+  #visit(object: number, kind: number, position: number, value: Buffer): void {
+    if (object !== this.#subject.number) {
+      this.#finish();
+      this.#subject = new Subject(object);
+    }
+    try {
+      if (object === VOLUME) this.#takeVolumeCell(kind, position, value);
+      else this.#takeCell(kind, position, value);
+    } catch (error) {
+      if (!(error instanceof Damage)) throw error;
+      if (kind === Kind.Chunk) return;
+      const loss = kind === CellKind.Entry ? 'an entry that made no sense was removed' : undefined;
+      this.#found(error.message, (store) => store.delete(object, kind, position), loss);
+    }
+  }
+
+  #takeVolumeCell(kind: number, position: number, value: Buffer): void {
+    if (kind === CellKind.Orphan && value.length === 0) this.orphans.add(position);
+    else if (kind !== Kind.PendingFree && kind !== Kind.Chunk) {
+      verify(kind === CellKind.InodeCount && position === 0, 'the volume has a cell of no known kind');
+    }
+  }
+
+  #takeCell(kind: number, position: number, value: Buffer): void {
+    const subject = this.#subject;
+    if (kind === CellKind.Inode && position === 0) {
+      const inode = decodeInode(subject.number, value);
+      verify(subject.number !== ROOT || inode.isDirectory, 'the root is no directory');
+      subject.inode = inode;
+    } else if (kind === CellKind.Target || kind === CellKind.Xattrs) {
+      const pieces = subject.pieces[kind];
+      const fits = position * this.#store.limits.valueBytes < MAX_XATTRS_BYTES;
+      verify(position === pieces.length && fits && value.length > 0, 'a long value has a stray piece');
+      pieces.push(Buffer.from(value));
+    } else if (kind === CellKind.Entry) this.#takeEntry(position, value);
+    else if (kind === Kind.Chunk) this.#takeChunk(position, value);
+    else throw new Damage('it has a cell of no known kind');
+  }
+
+  #takeEntry(position: number, value: Buffer): void {
+    const subject = this.#subject;
+    const { entries } = this;
+    const { name, inode, type } = decodeEntry(position, value);
+    verify(subject.inode?.isDirectory ?? true, 'it has entries, but is no directory');
+    verify(this.#directories.isInPlace(name, position), 'an entry lies where no lookup would find it');
+    if (subject.entries === 0 || !this.#directories.isInPlace(name, entries.position.at(-1)!)) this.#bucket = [];
+    verify(!this.#bucket.some((other) => other.equals(name)), 'two entries have one name');
+    this.#bucket.push(name);
+    subject.entries++;
+    entries.directory.push(subject.number);
+    entries.position.push(position);
+    entries.inode.push(inode);
+    entries.type.push(type);
+  }
+
+  #takeChunk(position: number, value: Buffer): void {
+    const { frees, map } = this.#store.engine;
+    const subject = this.#subject;
+    const start = position * map.chunkBlocks;
+    const chunk = this.#chunk.point(value, 0, value.length);
+    const visible = frees.visibleBits(subject.number, chunk, start);
+    for (let bit = 0; bit < map.chunkBlocks; bit++) {
+      if (((visible >>> bit) & 1) === 0) continue;
+      subject.blocks++;
+      if (MapEntry.address.read(value, chunk.entryOf(bit)) !== PREALLOCATED) subject.endBlock = start + bit + 1;
+    }
+  }
+
+  #finish(): void {
+    const { number, inode, blocks } = this.#subject;
+    if (number === VOLUME) return;
+    if (inode === undefined) return this.#rebuild();
+    this.blocks += blocks;
+    this.inodes.number.push(number);
+    this.inodes.type.push(inode.type);
+    this.inodes.links.push(inode.links);
+    this.inodes.parent.push(inode.parent);
+    this.#checkBlocks(inode);
+    this.#checkTarget(inode);
+    this.#checkXattrs(inode);
+  }
+
+  /** Makes an inode for what has outlived its own. */
+  #rebuild(): void {
+    const { number, entries, blocks, endBlock } = this.#subject;
+    this.#dropPieces(CellKind.Target);
+    this.#dropPieces(CellKind.Xattrs);
+    const isDirectory = entries > 0 || number === ROOT;
+    if (!isDirectory && blocks === 0) return;
+    const inode = isDirectory
+      ? newDirectory(number, ROOT, number === ROOT ? 0o755 : 0o700, this.now)
+      : Object.assign(new Inode(number, FileType.Regular | 0o600), { size: endBlock * BLOCK_BYTES, blocks });
+    inode.atime = inode.mtime = inode.ctime = this.now;
+    const loss = `its owner, mode, times and attributes were lost${isDirectory ? '' : ', and its exact size'}`;
+    this.#found('its inode is missing', (store) => putInode(store, inode), loss);
+  }
+
+  #checkBlocks(inode: Inode): void {
+    const { number, blocks, endBlock } = this.#subject;
+    const isRegular = inode.type === FileType.Regular;
+    const allowed = isRegular ? Math.ceil(inode.size / BLOCK_BYTES) : 0;
+    if (isRegular ? endBlock > allowed : blocks > 0) {
+      return this.#found('it has data past its end', (store) => store.discard(number, allowed, MAX_FILE_BLOCKS));
+    }
+    if (blocks === inode.blocks) return;
+    this.findings.push({
+      stage: Stage.Counts,
+      inode: number,
+      message: `it counts ${inode.blocks} blocks, and has ${blocks}`,
+      missingBlocks: inode.links > 0 ? Math.max(0, inode.blocks - blocks) : 0,
+      mend: (store) => editInode(store, number, (edited) => (edited.blocks = blocks)),
+    });
+  }
+
+  #checkTarget(inode: Inode): void {
+    if (inode.type !== FileType.Symlink) return this.#dropPieces(CellKind.Target);
+    const { length } = Buffer.concat(this.#subject.pieces[CellKind.Target]);
+    if (length === inode.size && length > 0 && length <= MAX_TARGET_BYTES) return;
+    this.#found('its target is cut short', (store) => store.delete(inode.number, CellKind.Inode, 0));
+  }
+
+  #checkXattrs(inode: Inode): void {
+    const pieces = this.#subject.pieces[CellKind.Xattrs];
+    if (pieces.length === 0 && inode.flags === 0) return;
+    try {
+      const bytes = Buffer.concat(pieces);
+      verify(bytes.length <= MAX_XATTRS_BYTES, 'they are too long');
+      verify(flagsOf(decodeXattrs(bytes)) === inode.flags, 'its flags do not fit them');
+    } catch (error) {
+      if (!(error instanceof Damage)) throw error;
+      const mend = (store: ObjectStore) => {
+        putLongValue(store, inode.number, CellKind.Xattrs, NO_BYTES);
+        if (store.get(inode.number, CellKind.Inode, 0)) editInode(store, inode.number, (edited) => (edited.flags = 0));
+      };
+      this.#found(`its extended attributes are damaged: ${error.message}`, mend, 'its extended attributes were lost');
+    }
+  }
+
+  #dropPieces(kind: keyof Subject['pieces']): void {
+    const { number, pieces } = this.#subject;
+    if (pieces[kind].length === 0) return;
+    this.#found('it has a long value that nothing uses', (store) => putLongValue(store, number, kind, NO_BYTES));
+  }
+
+  #found(message: string, mend: Finding['mend'], loss?: string): void {
+    this.findings.push({ stage: Stage.Cells, inode: this.#subject.number, message, loss, mend });
+  }
+}
+
+/** The first place in a sorted column whose value is not below `value`. */
+export function lowerBound(column: readonly number[], value: number): number {
+  let first = 0;
+  for (let end = column.length; first < end;) {
+    const middle = (first + end) >>> 1;
+    if (column[middle]! < value) first = middle + 1;
+    else end = middle;
+  }
+  return first;
+}

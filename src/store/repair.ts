@@ -1,0 +1,102 @@
+// Gives a damaged volume a sound tree and true accounts, in one checkpoint: until that is anchored nothing has changed,
+// so it is safe to interrupt. Blocks that fail their checksums stay, for the caller to discard in ordinary operations.
+import { Damage, verify } from '../base/errors.js';
+import { BLOCK_BYTES } from '../base/size.js';
+import { checkIndex, type Key } from '../index/check.js';
+import { SECTOR_BYTES } from '../index/shape.js';
+import { isClass, type Segment } from '../log/segment.js';
+import { Chunk, countBits, isOnDevice, MapEntry } from './chunk.js';
+import type { Engine } from './engine.js';
+import { keyOf, Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from './keys.js';
+import { OBJECT_BYTES_LIMIT } from './object-store.js';
+import { attach, type Recovery } from './recovery.js';
+import { rebuildTree } from './repair-tree.js';
+
+const BLOCK_LIMIT = OBJECT_BYTES_LIMIT / BLOCK_BYTES;
+/** What every zone is taken to hold while nodes and cells are dropped, since its own count may be wrong. */
+const UNCOUNTED_BYTES = 2 ** 50;
+
+export function repairStore(recovery: Recovery): void {
+  const { engine } = recovery;
+  const { frees, index, log } = engine;
+  const committer = attach(recovery, { now: () => 0, commitIntervalMs: Infinity });
+  log.medium.device.flush();
+  log.resume();
+  for (const segment of log.zones.segments) segment.liveBytes = UNCOUNTED_BYTES;
+
+  let isSound = true;
+  checkIndex(index, { onCell() {}, onDamage: () => (isSound = false) });
+  if (!isSound) rebuildTree(index);
+  const { unsound, pendingFrees } = recount(engine);
+  const lostFrees = frees.isReadable ? [] : [...frees.objects];
+  if (unsound.length > 0 || !frees.isReadable) {
+    for (const segment of log.zones.segments) segment.liveBytes = UNCOUNTED_BYTES;
+    for (const key of frees.isReadable ? unsound : [...unsound, ...pendingFrees]) index.tree.delete(...key);
+    frees.load();
+    recount(engine);
+  }
+  // Nothing says any more which blocks of these objects were freed, and a freed block must not come back.
+  for (const object of lostFrees) frees.objects.delete(object);
+  for (const object of lostFrees) frees.discard(object, 0, BLOCK_LIMIT);
+  committer.checkpoint();
+}
+
+/** Sets the accounts from the tree. Chunks that make no sense are left out of them, and returned. */
+function recount({ counters, index, log, map }: Engine): { unsound: Key[]; pendingFrees: Key[] } {
+  const { zones } = log;
+  const unsound: Key[] = [];
+  const pendingFrees: Key[] = [];
+  const chunk = new Chunk();
+  for (const segment of zones.segments) segment.liveBytes = 0;
+  map.entryCount = 0;
+
+  function claim(address: number, bytes: number): Segment {
+    const segment = zones.at(address);
+    const isWritten = address - zones.startOf(segment) < segment.writtenBlocks;
+    const fits = segment.liveBytes + bytes <= segment.writtenBlocks * BLOCK_BYTES;
+    verify(isWritten && fits, `block ${address} is in use, but was never written`);
+    segment.liveBytes += bytes;
+    return segment;
+  }
+
+  function claimChunk(position: number, value: Buffer): boolean {
+    const claimed: Segment[] = [];
+    try {
+      chunk.point(value, 0, value.length);
+      verify(position < BLOCK_LIMIT / map.chunkBlocks, 'a chunk lies past the end');
+      for (let bit = 0; bit < 32; bit++) {
+        if (!chunk.has(bit)) continue;
+        verify(bit < map.chunkBlocks, 'a chunk has too many positions');
+        const address = MapEntry.address.read(value, chunk.entryOf(bit));
+        if (!isOnDevice(address)) continue;
+        claimed.push(claim(address, BLOCK_BYTES));
+        verify(isClass(claimed.at(-1)!.stream), 'a block lies outside the data zones');
+      }
+    } catch (error) {
+      if (!(error instanceof Damage)) throw error;
+      for (const segment of claimed) segment.liveBytes -= BLOCK_BYTES;
+      return false;
+    }
+    map.entryCount += countBits(chunk.bitmap);
+    return true;
+  }
+
+  const { table } = index.parts;
+  for (const { pages, nodes } of table.blocks()) {
+    for (const page of pages) claim(page, BLOCK_BYTES);
+    for (const sector of nodes.flatMap((node) => node.sectors)) claim(table.pageOf(sector), SECTOR_BYTES);
+  }
+  index.tree.cellBytes = checkIndex(index, {
+    onCell(high, low, value) {
+      const object = objectOfKey(high);
+      if (high === keyOf(0, Kind.PendingFree)) pendingFrees.push([high, low]);
+      const isStray = object > counters.lastObject && object > OBJECT_LIMIT / 2;
+      if (isStray || (kindOfKey(high) === Kind.Chunk && !claimChunk(low, value))) unsound.push([high, low]);
+      else counters.lastObject = Math.max(counters.lastObject, object);
+    },
+    onDamage: (_node, _keys, message) => verify(false, message),
+  });
+  for (const segment of zones.dead) if (segment.liveBytes > 0) zones.dead.delete(segment);
+  for (const segment of zones.segments) if (segment.writtenBlocks > 0) zones.touch(segment);
+  return { unsound, pendingFrees };
+}
