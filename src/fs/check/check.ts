@@ -79,7 +79,11 @@ export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }:
     if (problem.kind === 'index') addIndexProblem(report, problem, store, survey, names);
   }
   for (const bad of report.badBlocks) {
-    report.problems.push({ kind: 'data', message: `${describeBlocks(bad)} are damaged`, files: [names.pathOf(bad.inode)] });
+    report.problems.push({
+      kind: 'data',
+      message: `${describeBlocks(bad)} are damaged`,
+      files: [names.pathOf(bad.inode)],
+    });
   }
   // With part of the index unread, these would only repeat that.
   if (storeProblems.some(({ kind }) => kind === 'index')) return report;
@@ -111,7 +115,11 @@ export function describeBlocks({ firstBlock, endBlock }: BadBlocks): string {
 
 function addJournalProblems({ problems, losses }: Report, { journal }: Recovery): void {
   for (const address of journal.mendedBlocks) {
-    problems.push({ kind: 'checkpoint', message: `block ${address} of the checkpoint is damaged; its copy is not`, files: [] });
+    problems.push({
+      kind: 'checkpoint',
+      message: `block ${address} of the checkpoint is damaged; its copy is not`,
+      files: [],
+    });
   }
   if (journal.damage === undefined) return;
   problems.push({ kind: 'journal', message: journal.damage, files: [] });
@@ -136,7 +144,8 @@ function addIndexProblem(
 
   if (engine.index.parts.table.find(node)?.block.level !== 0) return;
   for (const number of touched) {
-    const isDirectory = (survey.inodes.type[survey.rowOf(number)] ?? names.typeOfMissing(number)) === FileType.Directory;
+    const isDirectory =
+      (survey.inodes.type[survey.rowOf(number)] ?? names.typeOfMissing(number)) === FileType.Directory;
     if (!isDirectory || !overlaps(keys, number, CellKind.Entry, CellKind.Entry)) continue;
     losses.push({ file: names.pathOf(number), message: 'some of its entries may have been lost' });
   }

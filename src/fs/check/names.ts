@@ -142,7 +142,8 @@ export class Names {
     const mend = (store: ObjectStore) => putInodeCount(store, inodes.number.length);
     try {
       const count = readInodeCount(this.#store);
-      if (count !== inodes.number.length) found(`the volume counts ${count} inodes, and has ${inodes.number.length}`, mend);
+      if (count !== inodes.number.length)
+        found(`the volume counts ${count} inodes, and has ${inodes.number.length}`, mend);
     } catch (error) {
       if (!(error instanceof Damage)) throw error;
       found(error.message, mend);

@@ -62,7 +62,8 @@ function mendLowestStage(store: Store, discarded: Map<number, number>, { now, on
   const due = findings.filter((finding) => finding.stage === stage);
   for (const finding of due) {
     const untold = (finding.missingBlocks ?? 0) - (discarded.get(finding.inode) ?? 0);
-    const message = untold > 0 ? `${formatSize(untold * BLOCK_BYTES)} of it was lost, and reads as zeros` : finding.loss;
+    const message =
+      untold > 0 ? `${formatSize(untold * BLOCK_BYTES)} of it was lost, and reads as zeros` : finding.loss;
     if (message !== undefined) onLoss({ file: check.pathOfFinding(finding, names), message });
   }
   for (const { mend } of due) store.operate('keep', () => mend(store));

@@ -37,7 +37,12 @@ export class Survey {
   /** In order of number. */
   readonly inodes = { number: [] as number[], type: [] as number[], links: [] as number[], parent: [] as number[] };
   /** In order of directory. */
-  readonly entries = { directory: [] as number[], position: [] as number[], inode: [] as number[], type: [] as number[] };
+  readonly entries = {
+    directory: [] as number[],
+    position: [] as number[],
+    inode: [] as number[],
+    type: [] as number[],
+  };
   readonly orphans = new Set<number>();
   readonly now: Timestamp;
   blocks = 0;
