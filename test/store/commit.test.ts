@@ -1,0 +1,128 @@
+import { expect, it } from 'vitest';
+import { AnchorRecord, readAnchor } from '../../src/log/anchor.js';
+import { Medium } from '../../src/log/medium.js';
+import { stamp } from '../../src/log/stamp.js';
+import { Rig } from './fixture.js';
+
+const zero = (block) => block.fill(0);
+
+function lastJournalBlock({ store }) {
+  const { startBytes, writtenBytes } = store
+    .zones()
+    .find(({ stream, state }) => stream === 'journal' && state !== 'full');
+  return (startBytes + writtenBytes) / 4096 - 1;
+}
+
+/** Block 0 of object 1 holds 1, and then 2, each in a run of its own. */
+function withTwoRuns() {
+  const rig = new Rig();
+  rig.newObject();
+  const runs = [1, 2].map((byte) => {
+    rig.write(1, 0, byte);
+    rig.store.commit();
+    return lastJournalBlock(rig);
+  });
+  return { rig, runs };
+}
+
+it('takes one flush and two blocks to commit one write, and nothing to commit none', () => {
+  const { rig } = withTwoRuns();
+  const cost = () => [rig.device.counts.flush, rig.device.writtenBytes / 4096];
+  const [flushes, blocks] = cost();
+  rig.write(1, 1, 3);
+  rig.store.commit();
+  rig.store.commit();
+  expect(cost()).toEqual([flushes + 1, blocks + 2]);
+});
+
+it('commits by itself after the interval, seals, and then rests', () => {
+  const rig = new Rig();
+  rig.write(rig.newObject(), 0, 1);
+  const waits = [];
+  for (let waitMs = rig.store.step(); waitMs < Infinity; waitMs = rig.store.step()) {
+    waits.push(waitMs);
+    rig.timeMs += waitMs;
+  }
+  expect(waits).toEqual([5000, 0, 1000, 0]);
+  rig.crash();
+  expect(rig.read(1, 0)).toBe(1);
+});
+
+it('drops a last run whose data did not all reach the device', () => {
+  const { rig } = withTwoRuns();
+  rig.device.corrupt(rig.store.extents(1, 0, 1)[0].address, zero);
+  rig.crash();
+  expect(rig.read(1, 0)).toBe(1);
+  rig.check();
+});
+
+it('takes a damaged last run for a torn tail, but not once it is sealed', () => {
+  const torn = withTwoRuns();
+  torn.rig.device.corrupt(torn.runs[1], zero);
+  torn.rig.crash();
+  expect(torn.rig.read(1, 0)).toBe(1);
+
+  const sealed = withTwoRuns();
+  sealed.rig.timeMs += 1000;
+  sealed.rig.idle();
+  sealed.rig.device.corrupt(sealed.runs[1], zero);
+  expect(() => sealed.rig.crash()).toThrow(/journal run .* is damaged; run `varve fsck --repair`/);
+});
+
+it('refuses a journal that is damaged in the middle, and leaves it untouched', () => {
+  const { rig, runs } = withTwoRuns();
+  rig.device.corrupt(runs[0], zero);
+  expect(() => rig.crash()).toThrow('fsck --repair');
+  expect(rig.device.writtenBytes).toBe(0);
+});
+
+it('does not let a rejected tail come back', () => {
+  const { rig, runs } = withTwoRuns();
+  const flip = (block) => (block[100] ^= 1);
+  rig.device.corrupt(runs[1], flip);
+  rig.crash();
+  rig.device.corrupt(runs[1], flip);
+  rig.crash();
+  expect(rig.read(1, 0)).toBe(1);
+});
+
+it('survives the loss of any one block of its anchor and journal after a clean unmount', () => {
+  const { rig } = withTwoRuns();
+  rig.store.close();
+  const { device } = rig;
+  const zones = rig.store.zones().filter(({ stream }) => stream === 'anchor' || stream === 'journal');
+  for (const { startBytes, writtenBytes } of zones) {
+    for (let at = startBytes; at < startBytes + writtenBytes; at += 4096) {
+      rig.device = device.clone();
+      rig.device.corrupt(at / 4096, zero);
+      rig.crash();
+      expect(rig.read(1, 0)).toBe(2);
+    }
+  }
+});
+
+it.each([
+  ['version', 2],
+  ['features', 1],
+])('refuses a volume with a newer %s, untouched', (field, value) => {
+  const rig = new Rig();
+  const { header } = readAnchor(new Medium(rig.device));
+  const address = rig.device.report(0).writtenBlocks - 1;
+  rig.device.corrupt(address, (block) => {
+    AnchorRecord[field].write(block, 0, value);
+    stamp(block, header.volumeId, address);
+  });
+  expect(() => rig.crash()).toThrow('use a newer varve');
+  expect(rig.device.writtenBytes).toBe(0);
+});
+
+it('shrinks the journal, however many commits there are', () => {
+  const rig = new Rig();
+  const object = rig.newObject();
+  for (let round = 0; round < 500; round++) {
+    rig.write(object, 0, round % 256);
+    rig.store.commit();
+    expect(rig.store.zones().filter(({ stream }) => stream === 'journal').length).toBeLessThanOrEqual(4);
+  }
+  rig.check();
+});
