@@ -20,6 +20,13 @@ import { type RecordWriter, SectorWriter } from './sector-writer.js';
 import type { TreeShape } from './shape.js';
 import { Tree } from './tree.js';
 
+export interface WritePath {
+  readonly parts: NodeParts;
+  readonly blocks: BlockWriter;
+  readonly queue: FlushQueue;
+  readonly writer: SectorWriter;
+}
+
 export interface IndexOptions extends Partial<WritePolicies> {
   readonly shape: TreeShape;
   readonly medium: IndexMedium;
@@ -28,7 +35,7 @@ export interface IndexOptions extends Partial<WritePolicies> {
   /** The most that the delayed-write buffer should hold. */
   readonly bufferBytes: number;
   /** Lets the lab put a baseline in the sector writer's place. */
-  readonly replaceWriter?: (writer: SectorWriter, queue: FlushQueue) => RecordWriter;
+  readonly replaceWriter?: (path: WritePath) => RecordWriter;
   readonly onDamage: (damage: Damage) => void;
 }
 
@@ -62,7 +69,7 @@ export class LoggedIndex {
     this.blocks = new BlockWriter(this.parts);
     const queue = new FlushQueue(this.parts, new FLUSH_ORDERS[policies.flushOrder](), options.bufferBytes);
     const writer = new SectorWriter(this.parts, this.blocks, queue, new LOG_LAYOUTS[policies.logLayout]());
-    this.sectors = options.replaceWriter?.(writer, queue) ?? writer;
+    this.sectors = options.replaceWriter?.({ parts: this.parts, blocks: this.blocks, queue, writer }) ?? writer;
     this.cleanser = new EarlyCleanser(this.parts, this.blocks, new CLEANSINGS[policies.cleansing](this.parts));
     this.tree = new Tree(this.parts, this.blocks);
   }

@@ -23,7 +23,7 @@ export interface WritePolicies {
   readonly cleansing: keyof typeof CLEANSINGS;
 }
 
-/** The winners of `varve lab index --experiment policies`. */
+/** The winners of the experiments of `varve lab index`. */
 export const DEFAULT_POLICIES: WritePolicies = {
   nodeBudgetBytes: 2 * KIB,
   flushOrder: 'largest',

@@ -1,0 +1,69 @@
+import { type Command, Option } from 'commander';
+import { addExamples, type CommandDefinition } from '../definition.js';
+import { choice, integer, listOf, number } from '../parsers.js';
+
+const INDEX_EXPERIMENTS = {
+  insert: "the d-IPL paper's random inserts, on its NAND",
+  delete: 'its mixes of inserts and deletes',
+  search: 'its random searches, before and after cleansing',
+  zoned: 'the filesystem on zones, with every appended byte counted',
+  ablation: 'the same, with d-IPL, FD-Buffer and delayed writes each switched off',
+  budget: 'on zones: the records that a node may gather',
+  order: 'on zones: which records leave memory first',
+  layout: "on zones: how a node's log lies",
+  cleansing: 'on zones: when a block is cleansed',
+};
+
+const CACHE_EXPERIMENTS = {
+  paper: "the FD-Buffer paper's default set-up",
+  writes: 'from 1% to 99% writes',
+  asymmetry: 'a write costs from 1 to 128 reads',
+  skew: 'flatter and steeper distributions',
+  changing: 'the write share or the asymmetry changes on the way',
+  filesystem: "the filesystem's node accesses under a postmark-like load",
+};
+
+export type IndexExperiment = keyof typeof INDEX_EXPERIMENTS;
+export type CacheExperiment = keyof typeof CACHE_EXPERIMENTS;
+
+const LOADS = ['postmark', 'overwrite', 'mostly-reads', 'bursts'] as const;
+const SEED = integer(0, 2 ** 31 - 1);
+
+function addLab(lab: Command, name: string, summary: string, experiments: Record<string, string>): Command {
+  const names = Object.keys(experiments);
+  const lines = Object.entries(experiments).map(([experiment, about]) => `  ${experiment.padEnd(12)}${about}`);
+  return lab
+    .command(name)
+    .description(summary)
+    .addOption(new Option('--experiment <name>', 'one of those below').argParser(choice(names)).default(names[0]))
+    .option('--json', 'print the rows as JSON')
+    .addHelpText('after', ['', 'Experiments:', ...lines].join('\n'));
+}
+
+export default {
+  name: 'lab',
+  summary: "run the papers' experiments on the engine's own tree and cache",
+  examples: ['varve lab index', 'varve lab cache'],
+  define(lab) {
+    const index = addLab(lab, 'index', 'count what the index reads and writes, beside its rivals', INDEX_EXPERIMENTS)
+      .option('--keys <count>', 'on NAND: keys to insert (default: 1000000)', integer(1, 20_000_000))
+      .option('--frames <count>', 'on NAND: nodes that the cache holds (default: 500)', integer(4, 100_000))
+      .option('--seed <number>', 'on NAND: another random order (default: 1)', SEED)
+      .option('--load <names>', `on zones: any of ${LOADS.join(',')}`, listOf(choice(LOADS)))
+      .option('--scale <factor>', 'on zones: a smaller or larger load (default: 1)', number(0.01, 16))
+      .action(async (options) => (await import('../lab/index-lab.js')).runIndexLab(options));
+    addExamples(index, ['varve lab index --frames 100', 'varve lab index --experiment ablation --load postmark']);
+
+    const cache = addLab(lab, 'cache', 'race the cache policies on one trace', CACHE_EXPERIMENTS)
+      .option('--accesses <count>', 'the length of a trace (default: 14e6, or 2e6 in a sweep)', integer(1000, 1e8))
+      .option('--pages <count>', 'pages to choose from (default: 262144)', integer(2, 1e7))
+      .option('--frames <count>', 'pages that the cache holds (default: 8192)', integer(2, 1e6))
+      .option('--write-share <share>', 'from 0 to 1 (default: 0.15)', number(0, 1))
+      .option('--asymmetry <ratio>', 'what a write costs, in reads (default: 32)', number(1, 10_000))
+      .option('--read-skew <alpha>', "the reads' Zipf exponent (default: 0.4)", number(0, 4))
+      .option('--write-skew <alpha>', "the writes' Zipf exponent (default: 1.2)", number(0, 4))
+      .option('--seed <number>', 'another trace (default: 1)', SEED)
+      .action(async (options) => (await import('../lab/cache-lab.js')).runCacheLab(options));
+    addExamples(cache, ['varve lab cache --asymmetry 8 --write-share 0.5', 'varve lab cache --experiment changing']);
+  },
+} satisfies CommandDefinition;

@@ -1,0 +1,60 @@
+import { formatSize } from '../../base/size.js';
+import { PROGRAM_TO_READ_COST } from '../../index/shape.js';
+import { deleteTrials, insertTrials, PAPER_SETUP, type PaperSetup, searchTrials } from '../../lab/index/paper.js';
+import type { IndexRow } from '../../lab/index/row.js';
+import { ZONED_EXPERIMENTS } from '../../lab/index/zoned.js';
+import type { LoadName } from '../../lab/loads.js';
+import type { IndexExperiment } from '../commands/lab.js';
+import { formatCount, formatPercent, printJson } from '../output/text.js';
+import { type Columns, printRows, refuseUnused, runTrials } from './trials.js';
+
+interface Options extends Partial<PaperSetup> {
+  readonly experiment: IndexExperiment;
+  readonly load?: LoadName[];
+  readonly scale?: number;
+  readonly json?: boolean;
+}
+
+const NAND_EXPERIMENTS = { insert: insertTrials, delete: deleteTrials, search: searchTrials };
+
+const COSTS: Columns<IndexRow> = {
+  'general cost': (row) => formatCount(row.generalCost),
+  'unit cost': (row) => formatSize(row.unitCostBytes),
+};
+const COSTS_NOTE = `General cost: pages read + ${PROGRAM_TO_READ_COST} × pages written. Unit cost: bytes read and written.`;
+
+const NAND_COLUMNS: Columns<IndexRow> = {
+  'node splits': (row) => formatCount(row.nodeSplits),
+  'block splits': (row) => formatCount(row.blockSplits),
+  cleansings: (row) => formatCount(row.cleansings),
+  'pages read': (row) => formatCount(row.pagesRead),
+  'pages written': (row) => formatCount(row.pagesWritten),
+  blocks: (row) => formatCount(row.blocks!),
+  ...COSTS,
+};
+
+const ZONED_COLUMNS: Columns<IndexRow> = {
+  index: (row) => formatSize(row.indexBytes!),
+  journal: (row) => formatSize(row.journalBytes!),
+  device: (row) => formatSize(row.deviceBytes!),
+  share: (row) => formatPercent(row.indexBytes! + row.journalBytes!, row.deviceBytes!, 1),
+  cleansings: (row) => formatCount(row.cleansings),
+  'pages read': (row) => formatCount(row.pagesRead),
+  'per miss': (row) => row.readsPerMiss!.toFixed(1),
+  ...COSTS,
+};
+
+export function runIndexLab(options: Options): void {
+  const { experiment, load, scale = 1, json } = options;
+  const isOnNand = experiment === 'insert' || experiment === 'delete' || experiment === 'search';
+  refuseUnused(options, isOnNand ? ['load', 'scale'] : Object.keys(PAPER_SETUP));
+  const rows = runTrials(
+    isOnNand
+      ? NAND_EXPERIMENTS[experiment]({ ...PAPER_SETUP, ...options })
+      : ZONED_EXPERIMENTS[experiment]({ loads: load && [...new Set(load)], scale }),
+  );
+  if (json) printJson(rows);
+  else if (isOnNand) printRows(rows, NAND_COLUMNS, `Pages are 2 KiB. ${COSTS_NOTE}`);
+  else
+    printRows(rows, ZONED_COLUMNS, `Share: index and journal, of all bytes appended. Pages are 4 KiB.\n${COSTS_NOTE}`);
+}

@@ -1,0 +1,127 @@
+// Seeded loads on the filesystem. File data is zeros, which cost the in-memory device nothing.
+import { Random } from '../base/random.js';
+import { BLOCK_BYTES, MIB } from '../base/size.js';
+import { ROOT } from '../fs/filesystem.js';
+import type { OnProgress } from './experiment.js';
+import type { Volume } from './volume.js';
+
+/** Runs on the volume that was filled, or on any copy of it. */
+export type Run = (volume: Volume, onProgress: OnProgress) => void;
+
+export interface Load {
+  readonly deviceBytes: number;
+  fill(volume: Volume): Run;
+}
+
+const CALLER = { uid: 0, gid: 0 };
+const ZEROS = Buffer.alloc(MIB);
+const MIN_DEVICE_BYTES = 64 * MIB;
+const OPERATIONS_PER_FSYNC = 100;
+
+interface File {
+  readonly name: Buffer;
+  readonly inode: number;
+  bytes: number;
+}
+
+/** As postmark does: each transaction reads or appends to one small file, and creates or deletes another. */
+function postmark(scale: number): Load {
+  const fileCount = Math.ceil(20_000 * scale);
+  const transactions = 2 * fileCount;
+  const [leastBytes, mostBytes] = [500, 10_000];
+  const contents = Buffer.alloc(mostBytes);
+
+  function create({ fs }: Volume, number: number, random: Random): File {
+    const name = Buffer.from(String(number));
+    const inode = fs.create(ROOT, name, 0o644, CALLER).number;
+    return {
+      name,
+      inode,
+      bytes: fs.write(inode, 0, ZEROS.subarray(0, leastBytes + random.below(mostBytes - leastBytes))),
+    };
+  }
+
+  function run(volume: Volume, onProgress: OnProgress, files: File[]): void {
+    const { fs } = volume;
+    const random = new Random(2);
+    for (let done = 0; done < transactions; done++) {
+      const file = random.pick(files);
+      if (random.chance(0.5)) fs.read(file.inode, 0, contents);
+      else file.bytes += fs.write(file.inode, file.bytes, ZEROS.subarray(0, random.below(mostBytes - file.bytes)));
+      volume.requested();
+      if (files.length === 1 || random.chance(0.5)) {
+        files.push(create(volume, fileCount + done, random));
+      } else {
+        const place = random.below(files.length);
+        fs.unlink(ROOT, files[place]!.name);
+        files[place] = files.at(-1)!;
+        files.pop();
+      }
+      if (volume.requested() % OPERATIONS_PER_FSYNC === 0) fs.fsync();
+      onProgress(done / transactions);
+    }
+  }
+
+  return {
+    deviceBytes: MIN_DEVICE_BYTES + 256 * MIB * scale,
+    fill(volume) {
+      const random = new Random(1);
+      const files = Array.from({ length: fileCount }, (_, number) => create(volume, number, random));
+      return (copy, onProgress) =>
+        run(
+          copy,
+          onProgress,
+          files.map((file) => ({ ...file })),
+        );
+    },
+  };
+}
+
+/** A stretch of random 4 KiB requests, measured in passes over the file. A pause follows each. */
+interface Phase {
+  readonly passes: number;
+  readonly readShare: number;
+}
+
+function randomBlocks(scale: number, phases: readonly Phase[]): Load {
+  const mebibytes = Math.ceil(256 * scale);
+  const blockCount = (mebibytes * MIB) / BLOCK_BYTES;
+  const total = phases.reduce((sum, { passes }) => sum + passes * blockCount, 0);
+  const written = ZEROS.subarray(0, BLOCK_BYTES);
+  const read = Buffer.alloc(BLOCK_BYTES);
+
+  function run(volume: Volume, onProgress: OnProgress, inode: number): void {
+    const random = new Random(2);
+    for (const { passes, readShare } of phases) {
+      for (let done = 0; done < passes * blockCount; done++) {
+        const offset = random.below(blockCount) * BLOCK_BYTES;
+        if (random.chance(readShare)) volume.fs.read(inode, offset, read);
+        else volume.fs.write(inode, offset, written);
+        onProgress(volume.requested() / total);
+      }
+      volume.pause();
+    }
+  }
+
+  return {
+    deviceBytes: MIN_DEVICE_BYTES + 1.5 * mebibytes * MIB,
+    fill({ fs }) {
+      const inode = fs.create(ROOT, Buffer.from('file'), 0o644, CALLER).number;
+      for (let offset = 0; offset < mebibytes * MIB;) offset += fs.write(inode, offset, ZEROS.subarray(offset % MIB));
+      return (copy, onProgress) => run(copy, onProgress, inode);
+    },
+  };
+}
+
+const BURST: Phase = { passes: 0.25, readShare: 0 };
+const READS: Phase = { passes: 0.75, readShare: 1 };
+
+/** Each takes a scale, which is 1 for the full size. */
+export const LOADS = {
+  postmark,
+  overwrite: (scale: number) => randomBlocks(scale, [{ passes: 2.5, readShare: 0 }]),
+  'mostly-reads': (scale: number) => randomBlocks(scale, [{ passes: 3, readShare: 0.9 }]),
+  bursts: (scale: number) => randomBlocks(scale, [BURST, READS, BURST, BURST, BURST, READS]),
+};
+
+export type LoadName = keyof typeof LOADS;
