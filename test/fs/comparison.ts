@@ -1,0 +1,81 @@
+// Reads a filesystem back through its public calls, and holds it against the model.
+import { ROOT, type Timestamp } from '../../src/fs/filesystem.js';
+import { BLOCK, DIRECTORY, type Model, type Node, REGULAR, SYMLINK, typeOf } from './model.js';
+import { errnoOf, type Volume } from './volume.js';
+
+export type SeenNode = Node & { blocks: number };
+
+const SCALARS = ['mode', 'uid', 'gid', 'links', 'size', 'rdev', 'parent', 'atime', 'mtime', 'ctime', 'target'] as const;
+
+const millisecondsOf = ({ seconds, nanoseconds }: Timestamp) => seconds * 1000 + nanoseconds / 1e6;
+
+export function readNode(volume: Volume, number: number): SeenNode {
+  const { fs } = volume;
+  const inode = fs.getattr(number);
+  const type = typeOf(inode);
+  const listed = type === DIRECTORY && inode.links > 0 ? volume.list(number) : [];
+  const data = new Map<number, Buffer>();
+  for (let offset = 0; type === REGULAR && errnoOf(() => (offset = fs.seek(number, offset, 'data'))) !== 'ENXIO';) {
+    const end = fs.seek(number, offset, 'hole');
+    const bytes = Buffer.alloc(Math.ceil((end - offset) / BLOCK) * BLOCK);
+    fs.read(number, offset, bytes);
+    for (let at = 0; at < bytes.length; at += BLOCK) data.set((offset + at) / BLOCK, bytes.subarray(at, at + BLOCK));
+    offset = end;
+  }
+  return {
+    ...inode,
+    atime: millisecondsOf(inode.atime),
+    mtime: millisecondsOf(inode.mtime),
+    ctime: millisecondsOf(inode.ctime),
+    target: type === SYMLINK ? fs.readlink(number).toString('latin1') : '',
+    entries: new Map(listed.map(({ name, inode }) => [name.toString('latin1'), inode])),
+    xattrs: new Map(fs.listxattr(number).map((name) => [`${name}`, fs.getxattr(number, name)!.toString('latin1')])),
+    data,
+  };
+}
+
+/** All that has a name. */
+export function readTree(volume: Volume): Map<number, SeenNode> {
+  const seen = new Map([[ROOT, readNode(volume, ROOT)]]);
+  for (const { entries } of seen.values()) {
+    for (const number of entries.values()) if (!seen.has(number)) seen.set(number, readNode(volume, number));
+  }
+  return seen;
+}
+
+/** Says in what the two differ, if they do. */
+export function difference(expected: Node | undefined, seen: SeenNode | undefined): string | undefined {
+  if (!expected || !seen) return expected ? 'it is missing' : seen && 'it should not be there';
+  const field = SCALARS.find((name) => expected[name] !== seen[name]);
+  if (field) return `${field} is ${seen[field]}, not ${expected[field]}`;
+  if (seen.blocks !== expected.data.size) return `it has ${seen.blocks} blocks, not ${expected.data.size}`;
+  for (const name of ['entries', 'xattrs'] as const) {
+    if (expected[name].size !== seen[name].size) return `it has ${seen[name].size} ${name}`;
+    for (const [key, value] of expected[name])
+      if (seen[name].get(key) !== value) return `${key} of its ${name} differs`;
+  }
+  for (const index of new Set([...expected.data.keys(), ...seen.data.keys()])) {
+    const [block, seenBlock] = [expected.data.get(index), seen.data.get(index) as Buffer | undefined];
+    if (block instanceof Buffer ? !seenBlock?.equals(block) : seenBlock) return `block ${index} differs`;
+  }
+  return undefined;
+}
+
+/** Undoes the model's latest steps until it equals the volume, and returns how many. It cannot undo durable ones. */
+export function matchPrefix(volume: Volume, model: Model): number {
+  const seen = readTree(volume);
+  const differences = new Map<number, string>();
+  const compare = (number: number) => {
+    const node = model.nodes.get(number);
+    const found = difference(node?.links ? node : undefined, seen.get(number));
+    if (found === undefined) differences.delete(number);
+    else differences.set(number, found);
+  };
+  new Set([...model.nodes.keys(), ...seen.keys()]).forEach(compare);
+  let undone = 0;
+  for (; differences.size > 0 && model.history.length > 0; undone++) model.undo().forEach(compare);
+  for (const [number, found] of differences) {
+    throw new Error(`the volume is no prefix of its operations; at the last durable one, inode ${number}: ${found}`);
+  }
+  return undone;
+}
