@@ -6,6 +6,12 @@ import { ANSWER_BYTES, type Answers, CONTROL_PREFIX, type MountStats, PAGE_ITEMS
 import { canonicalPath, type Mount, mountHolding } from './mount-table.js';
 import { describeErrno, lastErrno } from './errno.js';
 
+export class DeadMount extends UserError {
+  constructor(directory: string) {
+    super(`the daemon of ${directory} is gone; clear its mount with \`varve umount\`, then mount again`);
+  }
+}
+
 export class ControlClient {
   readonly mount: Mount;
   readonly #getxattr = libc().library.func('long getxattr(const char *, const char *, void *, size_t)');
@@ -60,16 +66,18 @@ export class ControlClient {
   #ask<Query extends keyof Answers>(query: Query, numbers: number[] = [], path = this.mount.directory): Answers[Query] {
     const name = CONTROL_PREFIX + [query, ...numbers].join(':');
     const length = this.#getxattr(path, name, this.#answer, ANSWER_BYTES) as number;
-    if (length < 0) throw new UserError(this.#explain(lastErrno(), path));
+    if (length < 0) throw this.#failure(lastErrno(), path);
     return JSON.parse(this.#answer.toString('utf8', 0, length)) as Answers[Query];
+  }
+
+  #failure(code: string, path: string): UserError {
+    const isGone = code === 'ENOTCONN' || code === 'ECONNABORTED';
+    return isGone ? new DeadMount(this.mount.directory) : new UserError(this.#explain(code, path));
   }
 
   #explain(code: string, path: string): string {
     const { directory } = this.mount;
     switch (code) {
-      case 'ENOTCONN':
-      case 'ECONNABORTED':
-        return `the daemon of ${directory} is gone; clear the mount with \`varve umount\`, then mount again`;
       case 'EACCES':
         return `you may not read ${path}; ask as the user who mounted it, or mount it with -o allow_other`;
       case 'EPERM':

@@ -1,0 +1,29 @@
+// Starts a daemon that outlives the command. It says a word on standard output once it is ready, or a line on
+// standard error if it cannot mount.
+import { spawn } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { UserError } from '../base/errors.js';
+import type { MountSettings } from './settings.js';
+
+const ENTRY = fileURLToPath(new URL('daemon-entry.js', import.meta.url));
+
+export function startDaemon({ image, directory, options }: MountSettings): Promise<void> {
+  const daemon = spawn(process.execPath, [ENTRY, image, directory, JSON.stringify(options)], {
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
+  let complaint = '';
+  daemon.stderr.setEncoding('utf8').on('data', (text: string) => (complaint += text));
+  return new Promise((resolve, reject) => {
+    daemon.on('error', reject);
+    daemon.on('close', (status, signal) => {
+      const fallback = `the daemon ended with ${signal ?? `status ${status}`} before it mounted; run with -f to see why`;
+      reject(new UserError(complaint.trim().split('\n').join('; ') || fallback));
+    });
+    daemon.stdout.once('data', () => {
+      daemon.stdout.destroy();
+      daemon.stderr.destroy();
+      daemon.unref();
+      resolve();
+    });
+  });
+}

@@ -1,0 +1,59 @@
+// The daemon's end of the control channel. Each answer takes bounded time, and all but a collection change nothing.
+import { Refusal } from '../base/errors.js';
+import type { CollectionProgress, ZoneStats } from '../store/stats.js';
+import type { Store } from '../store/store.js';
+import { type Answers, CONTROL_PREFIX, PAGE_ITEMS } from './control-protocol.js';
+import type { Meter } from './meter.js';
+
+const PREFIX = Buffer.from(CONTROL_PREFIX);
+const QUESTION = /^([a-z]+)(?::(\d{1,14}))?(?::(\d{1,14}))?$/;
+
+export function isControlName(name: Buffer): boolean {
+  return name[0] === PREFIX[0] && PREFIX.equals(name.subarray(0, PREFIX.length));
+}
+
+export class ControlServer {
+  readonly #store: Store;
+  readonly #meter: Meter;
+  /** Kept from a listing's first page to its last. */
+  #zones: ZoneStats[] | undefined;
+  #collection: (() => CollectionProgress) | undefined;
+
+  constructor(store: Store, meter: Meter) {
+    this.#store = store;
+    this.#meter = meter;
+  }
+
+  /** `inode` is the file that was asked, and `uid` the user who asks. */
+  answer(name: Buffer, inode: number, uid: number): Buffer {
+    const [, query, first = 0, second = 0] = QUESTION.exec(name.toString('latin1', PREFIX.length)) ?? [];
+    return Buffer.from(JSON.stringify(this.#ask(query, Number(first), Number(second), inode, uid)));
+  }
+
+  #ask(query: string | undefined, first: number, second: number, inode: number, uid: number): Answers[keyof Answers] {
+    const { pid } = process;
+    switch (query) {
+      case 'pid':
+        return pid;
+      case 'stats':
+        return { pid, ...this.#store.stats(), readBytes: this.#meter.readBytes, latency: this.#meter.latency() };
+      case 'zones':
+        return this.#pageOfZones(first);
+      case 'extents':
+        return this.#store.extents(inode, first, Math.min(second, PAGE_ITEMS));
+      case 'gc':
+        if (uid !== 0 && uid !== process.getuid!()) throw new Refusal('EPERM');
+        if (first === 0 || this.#collection === undefined) this.#collection = this.#store.collect();
+        return this.#collection();
+      default:
+        throw new Refusal('EOPNOTSUPP');
+    }
+  }
+
+  #pageOfZones(first: number): ZoneStats[] {
+    if (first === 0 || this.#zones === undefined) this.#zones = this.#store.zones();
+    const page = this.#zones.slice(first, first + PAGE_ITEMS);
+    if (page.length < PAGE_ITEMS) this.#zones = undefined;
+    return page;
+  }
+}

@@ -1,0 +1,83 @@
+// The life of a mount: open, mount, serve, commit, let go. After a bug nothing is committed, and the mount is left
+// dead, so that programs get errors and do not write to the directory beneath it.
+import type { Logger } from 'pino';
+import { messageOf, Refusal, UserError } from '../base/errors.js';
+import { openDevice } from '../zns/open-device.js';
+import type { Driver, Session } from './driver.js';
+import { detach, writeBack } from './fusermount.js';
+import { openLog } from './log.js';
+import { mountHolding, varveMounts } from './mount-table.js';
+import type { MountSettings } from './settings.js';
+import { Volume } from './volume.js';
+
+/** After a plain `umount`, the last daemon may still be committing. */
+const LOCK_WAIT_MS = 3000;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** EX_SOFTWARE. */
+const BUG_STATUS = 70;
+
+export interface DaemonOptions {
+  readonly foreground: boolean;
+  readonly onReady?: () => void;
+}
+
+async function loadDriver({ options }: MountSettings): Promise<Driver> {
+  if (options.driver === 'kernel') return (await import('./kernel/kernel-driver.js')).kernelDriver;
+  return (await import('./native/native-driver.js')).loadNativeDriver();
+}
+
+/** Throws if it cannot mount. Otherwise it serves the mount to its end, and ends the process. */
+export async function runDaemon(settings: MountSettings, { foreground, onReady }: DaemonOptions): Promise<never> {
+  const { image, directory, options } = settings;
+  const driver = await loadDriver(settings);
+  const log = openLog(settings, { foreground });
+  const onProblem = (message: string): void => log.error(message);
+  const device = openDevice(image, { readOnly: options.readOnly, waitMs: LOCK_WAIT_MS, onProblem });
+  const volume = new Volume(device, options, log);
+  // Whatever lies under the working directory could not be unmounted.
+  process.chdir('/');
+  const signalled = new Promise<string>((resolve) => SIGNALS.forEach((signal) => process.on(signal, resolve)));
+  const session = await driver(volume, settings).catch((error: unknown) => {
+    if (error instanceof UserError) volume.close();
+    throw error;
+  });
+
+  const stopForBug = (error: unknown): never => {
+    log.fatal({ err: error }, 'stopped by a bug, at the last commit; run `varve umount`, then mount again');
+    process.exit(BUG_STATUS);
+  };
+  process.on('uncaughtException', stopForBug);
+  const mountDevice = mountHolding(directory)?.device;
+  log.info({ directory, options }, 'mounted');
+  onReady?.();
+  void signalled.then((signal) => unmountOwn(mountDevice, session, log.child({ signal })));
+
+  try {
+    await session.ended;
+    volume.close();
+    log.info('unmounted');
+  } catch (error) {
+    if (!(error instanceof Refusal)) stopForBug(error);
+    log.error(`unmounted without a last commit: ${messageOf(error)}`);
+    process.exitCode = 1;
+  }
+  device.release();
+  process.exit();
+}
+
+/** The session goes on meanwhile, to take the kernel's dirty pages. A busy mount is taken from its users. */
+async function unmountOwn(mountDevice: string | undefined, session: Session, log: Logger): Promise<void> {
+  log.info('unmounting');
+  for (const { directory, device } of varveMounts().reverse()) {
+    if (device !== mountDevice || mountHolding(directory)?.device !== device) continue;
+    try {
+      await writeBack(directory);
+      if (await detach(directory, { lazy: false })) continue;
+      log.warn({ directory }, 'the mount is busy; its users will get ENOTCONN');
+      await detach(directory, { lazy: true });
+    } catch (error) {
+      log.error(`cannot unmount: ${messageOf(error)}`);
+    }
+  }
+  session.stop();
+}

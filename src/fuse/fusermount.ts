@@ -1,0 +1,68 @@
+// The system's programs for mounting and unmounting. They run as children, because a process that touches the mount
+// which it serves can wait for itself for ever.
+import { execFile } from 'node:child_process';
+import { accessSync, constants } from 'node:fs';
+import { UserError } from '../base/errors.js';
+import { describeErrno } from './errno.js';
+import { SUBTYPE } from './mount-table.js';
+import { kernelFlags, type MountSettings } from './settings.js';
+
+export const FUSE_DEVICE = '/dev/fuse';
+
+export function isRoot(): boolean {
+  return process.geteuid!() === 0;
+}
+
+export function checkFuseDevice(): void {
+  try {
+    accessSync(FUSE_DEVICE, constants.R_OK | constants.W_OK);
+  } catch (error) {
+    const { code = 'EIO' } = error as NodeJS.ErrnoException;
+    const wayOut = code === 'ENOENT' ? 'run `modprobe fuse`' : `as root, run \`chmod 666 ${FUSE_DEVICE}\``;
+    throw new UserError(
+      `cannot open ${FUSE_DEVICE}: ${describeErrno(code)}; ${wayOut}, or start the container with --device ${FUSE_DEVICE}`,
+    );
+  }
+}
+
+/** Keeps a comma in a value from starting another option. */
+export function escapeOption(value: string): string {
+  return value.replace(/[\\,]/g, '\\$&');
+}
+
+export function fusermountOptions({ image, options }: MountSettings): string {
+  return [
+    `fsname=${escapeOption(image)}`,
+    `subtype=${SUBTYPE}`,
+    'default_permissions',
+    ...(options.allowOther ? ['allow_other'] : []),
+    ...kernelFlags(options),
+  ].join(',');
+}
+
+export function fusermountFailure({ error, stderr }: { error?: Error | null; stderr: string | null }): UserError {
+  if ((error as NodeJS.ErrnoException | undefined)?.code === 'ENOENT') {
+    return new UserError('fusermount3 is not installed; install the fuse3 package');
+  }
+  return new UserError(stderr?.trim().split('\n').at(-1) || (error?.message ?? 'fusermount3 failed'));
+}
+
+function run(program: string, words: string[]): Promise<{ error: Error | null; stderr: string }> {
+  const env = { ...process.env, LC_ALL: 'C' };
+  return new Promise((resolve) => execFile(program, words, { env }, (error, _, stderr) => resolve({ error, stderr })));
+}
+
+/** Has the kernel send the mount's dirty pages to the daemon. */
+export async function writeBack(directory: string): Promise<void> {
+  await run('sync', ['--file-system', '--', directory]);
+}
+
+/** False if the mount is in use. A lazy unmount takes it out of sight even then. */
+export async function detach(directory: string, { lazy }: { lazy: boolean }): Promise<boolean> {
+  const result = isRoot()
+    ? await run('umount', ['--no-canonicalize', '--internal-only', ...(lazy ? ['--lazy'] : []), '--', directory])
+    : await run('fusermount3', [lazy ? '-uz' : '-u', '--', directory]);
+  if (result.error === null) return true;
+  if (/busy\.?$/.test(result.stderr.trim())) return false;
+  throw fusermountFailure(result);
+}

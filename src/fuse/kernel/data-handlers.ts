@@ -1,0 +1,94 @@
+// Requests about a file's bytes. Data goes between the exchange's buffers and the store with no copy in between.
+import { Refusal } from '../../base/errors.js';
+import { WriteFlag } from '../../fs/filesystem.js';
+import { withoutSetId } from '../../fs/inode.js';
+import type { Volume } from '../volume.js';
+import { checkedNode, type Exchange, IN, OUT } from './exchange.js';
+import { type Handlers, plain } from './handler.js';
+import { Capability, CopyIn, FallocateIn, IoIn, LseekIn, LseekOut, MAX_IO_BYTES, Whence, WriteInFlag } from './wire.js';
+
+export function dataHandlers(volume: Volume): Handlers {
+  const { filesystem, meter } = volume;
+
+  /** The flags for a change to `inode`. No reply carries a mode, so the kernel is told apart if that changes. */
+  function flagsFor(exchange: Exchange, inode: number, isUnprivileged: boolean): number {
+    if (!isUnprivileged) return 0;
+    const { mode } = filesystem.getattr(inode);
+    if (withoutSetId(mode) !== mode) exchange.staleInode = inode;
+    return WriteFlag.DropSetId;
+  }
+
+  return {
+    read: {
+      takes: IoIn,
+      handle(exchange) {
+        const { request, reply } = exchange;
+        const into = reply.subarray(OUT, OUT + Math.min(IoIn.size.read(request, IN), MAX_IO_BYTES));
+        const bytes = filesystem.read(exchange.node, IoIn.offset.read(request, IN), into);
+        meter.readBytes += bytes;
+        return bytes;
+      },
+    },
+
+    write: {
+      takes: IoIn,
+      handle(exchange) {
+        const { request, node } = exchange;
+        const data = exchange.bytes(IN + IoIn.byteLength, IoIn.size.read(request, IN));
+        const asked = IoIn.flags.read(request, IN);
+        const isFromCache = (asked & WriteInFlag.FromCache) !== 0;
+        const keepsTimes = isFromCache && (exchange.capabilities & Capability.WritebackCache) !== 0;
+        const flags =
+          flagsFor(exchange, node, (asked & WriteInFlag.KillSetId) !== 0) | (keepsTimes ? WriteFlag.KeepTimes : 0);
+        const offset = IoIn.offset.read(request, IN);
+        let written = volume.write(node, offset, data, flags);
+        // The kernel takes any count for success when it writes pages back, so go on until the error shows.
+        while (isFromCache && written < data.length) {
+          written += volume.write(node, offset + written, data.subarray(written), flags);
+        }
+        return exchange.putSize(written);
+      },
+    },
+
+    copy_file_range: {
+      takes: CopyIn,
+      handle(exchange) {
+        const { request } = exchange;
+        if (CopyIn.flags.read(request, IN) !== 0) throw new Refusal('EINVAL');
+        const to = checkedNode(CopyIn.to.read(request, IN));
+        const [offset, toOffset] = [CopyIn.offset.read(request, IN), CopyIn.toOffset.read(request, IN)];
+        const flags = flagsFor(exchange, to, exchange.uid !== 0);
+        return exchange.putSize(
+          filesystem.copyRange(exchange.node, offset, to, toOffset, CopyIn.length.read(request, IN), flags),
+        );
+      },
+    },
+
+    fallocate: plain((exchange) => {
+      const { request, node } = exchange;
+      const [offset, length] = [FallocateIn.offset.read(request, IN), FallocateIn.length.read(request, IN)];
+      filesystem.fallocate(
+        node,
+        offset,
+        length,
+        FallocateIn.mode.read(request, IN),
+        flagsFor(exchange, node, exchange.uid !== 0),
+      );
+    }, FallocateIn),
+
+    lseek: {
+      takes: LseekIn,
+      handle({ request, reply, node }) {
+        const whence = LseekIn.whence.read(request, IN);
+        if (whence !== Whence.Data && whence !== Whence.Hole) throw new Refusal('EINVAL');
+        const offset = filesystem.seek(
+          node,
+          LseekIn.offset.read(request, IN),
+          whence === Whence.Data ? 'data' : 'hole',
+        );
+        LseekOut.offset.write(reply, OUT, offset);
+        return LseekOut.byteLength;
+      },
+    },
+  };
+}

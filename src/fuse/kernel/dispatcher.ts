@@ -1,0 +1,105 @@
+// Takes a request to its handler. This is the one place that replies, and it does so exactly once.
+import { ERRNO } from '../errno.js';
+import type { Histogram } from '../meter.js';
+import type { MountOptions } from '../settings.js';
+import type { Volume } from '../volume.js';
+import { attributeHandlers } from './attribute-handlers.js';
+import { dataHandlers } from './data-handlers.js';
+import { Exchange, IN, OUT } from './exchange.js';
+import type { Handler } from './handler.js';
+import { nameHandlers } from './name-handlers.js';
+import { sessionHandlers } from './session-handlers.js';
+import { InHeader, InvalidateInodeOut, NOTIFY_INVALIDATE_INODE, Opcode, OutHeader } from './wire.js';
+
+interface Route {
+  readonly name: string;
+  readonly leastBytes: number;
+  readonly silent: boolean;
+  readonly handle: Handler['handle'];
+  readonly histogram: Histogram;
+}
+
+type Send = (message: Buffer, length: number) => void;
+
+export class Dispatcher {
+  readonly exchange = new Exchange();
+  readonly #volume: Volume;
+  readonly #send: Send;
+  readonly #traces: boolean;
+  /** By opcode. */
+  readonly #routes: Route[] = [];
+
+  constructor(volume: Volume, options: MountOptions, send: Send) {
+    this.#volume = volume;
+    this.#send = send;
+    this.#traces = volume.log.isLevelEnabled('trace');
+    const groups = [
+      sessionHandlers(volume, options),
+      nameHandlers(volume),
+      attributeHandlers(volume),
+      dataHandlers(volume),
+    ];
+    for (const [name, { takes, silent = false, handle }] of groups.flatMap((group) => Object.entries(group))) {
+      const leastBytes = IN + (takes?.byteLength ?? 0);
+      const histogram = volume.meter.histogram(name);
+      this.#routes[Opcode[name as keyof typeof Opcode]] = { name, leastBytes, silent, handle, histogram };
+    }
+  }
+
+  /** Answers the request of this length that lies in the exchange. Returns the time when it was done. */
+  dispatch(length: number): number {
+    const startMs = performance.now();
+    if (length < IN) return startMs;
+    const route = this.#routes[InHeader.opcode.read(this.exchange.request)];
+    // ENOSYS makes the kernel stop asking. That is how open, opendir and flush come to cost nothing, and how create
+    // becomes mknod, which no release follows.
+    const result = route === undefined ? -ERRNO.ENOSYS : this.#run(route, length);
+    if (!route?.silent) this.#reply(result);
+    if (this.#traces) this.#trace(route, result);
+    const endMs = performance.now();
+    route?.histogram.record(endMs - startMs);
+    return endMs;
+  }
+
+  #run(route: Route, length: number): number {
+    const { exchange } = this;
+    if (length < route.leastBytes) return -ERRNO.EINVAL;
+    exchange.length = length;
+    try {
+      return route.handle(exchange);
+    } catch (error) {
+      return -this.#volume.errnoOf(error, route.name, { inode: InHeader.node.read(exchange.request) });
+    }
+  }
+
+  #reply(result: number): void {
+    const { request, reply, staleInode } = this.exchange;
+    if (staleInode !== 0) this.#invalidate(staleInode);
+    const length = OUT + Math.max(result, 0);
+    OutHeader.length.write(reply, 0, length);
+    OutHeader.error.write(reply, 0, Math.min(result, 0));
+    OutHeader.uniqueLow.write(reply, 0, InHeader.uniqueLow.read(request));
+    OutHeader.uniqueHigh.write(reply, 0, InHeader.uniqueHigh.read(request));
+    this.#send(reply, length);
+  }
+
+  /** Has the kernel drop an inode's cached attributes. It keeps the pages, so this cannot wait on a request. */
+  #invalidate(inode: number): void {
+    const notice = Buffer.alloc(OUT + InvalidateInodeOut.byteLength);
+    OutHeader.length.write(notice, 0, notice.length);
+    OutHeader.error.write(notice, 0, NOTIFY_INVALIDATE_INODE);
+    InvalidateInodeOut.node.write(notice, OUT, inode);
+    InvalidateInodeOut.offset.write(notice, OUT, -1);
+    this.exchange.staleInode = 0;
+    this.#send(notice, notice.length);
+  }
+
+  #trace(route: Route | undefined, result: number): void {
+    const { request } = this.exchange;
+    const operation = route?.name ?? `opcode ${InHeader.opcode.read(request)}`;
+    this.#volume.log.trace(
+      { inode: InHeader.node.read(request), caller: InHeader.pid.read(request), result },
+      operation,
+    );
+  }
+}

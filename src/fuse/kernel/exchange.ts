@@ -1,0 +1,104 @@
+// One request and its reply. The same two buffers serve every request, and no length in a request is trusted.
+import { Refusal } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import type { Attributes, Caller } from '../../fs/filesystem.js';
+import { OBJECT_LIMIT } from '../../store/keys.js';
+import { Attr, AttrOut, EntryOut, InHeader, MAX_IO_BYTES, OutHeader, SizeOut } from './wire.js';
+
+/** Where the body of a request starts, and of a reply. */
+export const IN = InHeader.byteLength;
+export const OUT = OutHeader.byteLength;
+
+/** Every change passes through the kernel, so what it caches never goes stale. */
+const VALID_SECONDS = 365 * 24 * 60 * 60;
+const SECTORS_PER_BLOCK = BLOCK_BYTES / 512;
+
+export class Exchange {
+  readonly request = Buffer.allocUnsafeSlow(MAX_IO_BYTES + BLOCK_BYTES);
+  readonly reply = Buffer.allocUnsafeSlow(OUT + MAX_IO_BYTES);
+  /** The length of the request. */
+  length = 0;
+  /** What `init` agreed on. */
+  capabilities = 0;
+  /** An inode that changed in a way which the reply cannot tell the kernel, or 0. */
+  staleInode = 0;
+
+  get node(): number {
+    return checkedNode(InHeader.node.read(this.request));
+  }
+
+  get uid(): number {
+    return InHeader.uid.read(this.request);
+  }
+
+  caller(umask = 0): Caller {
+    return { uid: this.uid, gid: InHeader.gid.read(this.request), umask };
+  }
+
+  /** The bytes from `start` up to the next zero. */
+  string(start: number): Buffer {
+    const { request, length } = this;
+    for (let end = start; end < length; end++) if (request[end] === 0) return request.subarray(start, end);
+    throw new Refusal('EINVAL');
+  }
+
+  bytes(start: number, length: number): Buffer {
+    if (start + length > this.length) throw new Refusal('EINVAL');
+    return this.request.subarray(start, start + length);
+  }
+
+  // Each of these fills in a reply, and returns how many bytes that took.
+
+  clear(bytes: number, at = OUT): number {
+    Uint8Array.prototype.fill.call(this.reply, 0, at, at + bytes);
+    return bytes;
+  }
+
+  putSize(size: number): number {
+    SizeOut.size.write(this.reply, OUT, size);
+    SizeOut.padding.write(this.reply, OUT, 0);
+    return SizeOut.byteLength;
+  }
+
+  putAttr(inode: Attributes): number {
+    this.clear(AttrOut.byteLength);
+    AttrOut.validSeconds.write(this.reply, OUT, VALID_SECONDS);
+    writeAttr(this.reply, OUT + AttrOut.attr.offset, inode);
+    return AttrOut.byteLength;
+  }
+
+  /** With no inode, it tells the kernel to remember that the name is not there. */
+  putEntry(inode: Attributes | undefined, at = OUT): number {
+    this.clear(EntryOut.byteLength, at);
+    EntryOut.entryValidSeconds.write(this.reply, at, VALID_SECONDS);
+    if (inode !== undefined) {
+      EntryOut.node.write(this.reply, at, inode.number);
+      EntryOut.attrValidSeconds.write(this.reply, at, VALID_SECONDS);
+      writeAttr(this.reply, at + EntryOut.attr.offset, inode);
+    }
+    return EntryOut.byteLength;
+  }
+}
+
+export function checkedNode(node: number): number {
+  if (node < 1 || node >= OBJECT_LIMIT) throw new Refusal('ESTALE');
+  return node;
+}
+
+function writeAttr(reply: Buffer, at: number, inode: Attributes): void {
+  Attr.inode.write(reply, at, inode.number);
+  Attr.size.write(reply, at, inode.size);
+  Attr.sectors.write(reply, at, inode.blocks * SECTORS_PER_BLOCK);
+  Attr.atime.write(reply, at, inode.atime.seconds);
+  Attr.mtime.write(reply, at, inode.mtime.seconds);
+  Attr.ctime.write(reply, at, inode.ctime.seconds);
+  Attr.atimeNanos.write(reply, at, inode.atime.nanoseconds);
+  Attr.mtimeNanos.write(reply, at, inode.mtime.nanoseconds);
+  Attr.ctimeNanos.write(reply, at, inode.ctime.nanoseconds);
+  Attr.mode.write(reply, at, inode.mode);
+  Attr.links.write(reply, at, inode.links);
+  Attr.uid.write(reply, at, inode.uid);
+  Attr.gid.write(reply, at, inode.gid);
+  Attr.rdev.write(reply, at, inode.rdev);
+  Attr.blockBytes.write(reply, at, BLOCK_BYTES);
+}

@@ -1,0 +1,24 @@
+import type { Exchange } from './exchange.js';
+import type { Opcode } from './wire.js';
+
+export interface Handler {
+  /** The fixed part of the request's body. A shorter request never reaches `handle`. */
+  readonly takes?: { readonly byteLength: number };
+  /** The kernel waits for no reply. */
+  readonly silent?: true;
+  /** Fills in the reply's body and returns its length. A refusal is thrown, or if it is common, returned as -errno. */
+  handle(exchange: Exchange): number;
+}
+
+export type Handlers = { readonly [Name in keyof typeof Opcode]?: Handler };
+
+/** For a request whose reply has no body. */
+export function plain(act: (exchange: Exchange) => void, takes?: Handler['takes']): Handler {
+  return {
+    takes,
+    handle(exchange) {
+      act(exchange);
+      return 0;
+    },
+  };
+}

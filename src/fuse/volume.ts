@@ -1,0 +1,77 @@
+// An open volume as both drivers see it, with the rule for failures: a refusal becomes its errno, damage becomes EIO
+// and a log line, and a bug is thrown on.
+import type { Logger } from 'pino';
+import { Damage, Refusal } from '../base/errors.js';
+import { Filesystem } from '../fs/filesystem.js';
+import { Store } from '../store/store.js';
+import { DeviceError, type ZonedDevice } from '../zns/device.js';
+import { ControlServer } from './control-server.js';
+import { ERRNO } from './errno.js';
+import { Meter } from './meter.js';
+import type { MountOptions } from './settings.js';
+
+/** The same problem is logged at most this often. */
+const REPEAT_MS = 1000;
+
+/** The wall clock, finer than the whole milliseconds of `Date.now`. */
+function wallClock(): () => number {
+  let origin = performance.timeOrigin;
+  return () => {
+    const [elapsed, coarse] = [performance.now(), Date.now()];
+    if (Math.abs(origin + elapsed - coarse) > 2) origin = coarse - performance.now();
+    return origin + elapsed;
+  };
+}
+
+export class Volume {
+  readonly store: Store;
+  readonly filesystem: Filesystem;
+  readonly meter = new Meter();
+  readonly control: ControlServer;
+  readonly log: Logger;
+  #lastProblem = { message: '', atMs: 0 };
+
+  constructor(device: ZonedDevice, options: MountOptions, log: Logger) {
+    const { readOnly, placement, victim, cacheBytes, cachePolicy, commitSeconds, atime } = options;
+    const onProblem = (message: string): void => log.error(message);
+    this.log = log;
+    this.store = Store.open(device, {
+      now: () => performance.now(),
+      commitIntervalMs: commitSeconds * 1000,
+      ...{ readOnly, placement, victim, cacheBytes, cachePolicy, onProblem },
+    });
+    this.filesystem = new Filesystem(this.store, { now: wallClock(), atime, onProblem });
+    this.control = new ControlServer(this.store, this.meter);
+  }
+
+  /** The errno for what an operation threw. `place` says which file it was on. */
+  errnoOf(error: unknown, operation: string, place: { inode: number } | { path: string }): number {
+    if (error instanceof Refusal) return ERRNO[error.code];
+    if (!(error instanceof Damage || error instanceof DeviceError)) throw error;
+    const problem = { message: error.message, atMs: performance.now() };
+    if (problem.message !== this.#lastProblem.message || problem.atMs > this.#lastProblem.atMs + REPEAT_MS) {
+      this.#lastProblem = problem;
+      this.log.error({ operation, ...place }, problem.message);
+    }
+    return ERRNO.EIO;
+  }
+
+  /** Writes all of `data`, in as many operations as that takes. If one fails after the first, it says how far it came. */
+  write(inode: number, offset: number, data: Buffer, flags: number): number {
+    let written = this.filesystem.write(inode, offset, data, flags);
+    try {
+      while (written < data.length) {
+        written += this.filesystem.write(inode, offset + written, data.subarray(written), flags);
+      }
+    } catch (error) {
+      this.errnoOf(error, 'write', { inode });
+    }
+    return written;
+  }
+
+  /** Makes all durable. It refuses with EIO if the volume had failed. */
+  close(): void {
+    this.filesystem.close();
+    this.store.close();
+  }
+}
