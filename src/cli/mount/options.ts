@@ -1,0 +1,119 @@
+// One table gives both spellings of a mount option: after `-o`, and as a long flag.
+import { resolve } from 'node:path';
+import { InvalidArgumentError } from 'commander';
+import { formatSize, GIB, KIB, MIB } from '../../base/size.js';
+import { suggest } from '../../base/suggest.js';
+import { DRIVERS, LOG_LEVELS, type MountOptions } from '../../fuse/settings.js';
+import { UsageError } from '../definition.js';
+import { choice, number, size } from '../parsers.js';
+
+export const DEFAULT_OPTIONS: Readonly<MountOptions> = {
+  placement: 'sepbit',
+  victim: 'cost-benefit',
+  cacheBytes: 64 * MIB,
+  cachePolicy: 'fd-buffer',
+  commitSeconds: 5,
+  driver: 'kernel',
+  writebackCache: false,
+  logLevel: 'info',
+  readOnly: false,
+  allowOther: false,
+  atime: 'relatime',
+  suid: false,
+  dev: false,
+  exec: true,
+  sync: false,
+};
+
+const [LEAST_CACHE_BYTES, MOST_CACHE_BYTES] = [256 * KIB, 2 * GIB];
+
+interface OptionDefinition {
+  /** What its value is called, if it takes one. */
+  readonly value?: string;
+  /** Those without are left out of `--help`. */
+  readonly help?: string;
+  parse(text: string): Partial<MountOptions>;
+}
+
+function valued<Key extends keyof MountOptions>(
+  key: Key,
+  value: string,
+  parse: (text: string) => MountOptions[Key],
+  help: string,
+): OptionDefinition {
+  return { value, help, parse: (text) => ({ [key]: parse(text) }) };
+}
+
+function flag(effect: Partial<MountOptions>, help?: string): OptionDefinition {
+  return { help, parse: () => effect };
+}
+
+function cacheSize(text: string): number {
+  const bytes = size(text);
+  if (bytes >= LEAST_CACHE_BYTES && bytes <= MOST_CACHE_BYTES) return bytes;
+  throw new InvalidArgumentError(
+    `give a size from ${formatSize(LEAST_CACHE_BYTES)} to ${formatSize(MOST_CACHE_BYTES)}`,
+  );
+}
+
+/** They are addressed to mount(8) or systemd, which pass them on all the same. */
+const FOR_OTHERS = ['defaults', 'nofail', '_netdev', 'auto', 'noauto', 'user', 'users', 'nouser', 'owner', 'group'];
+const FOR_OTHERS_PATTERN = /^(x-|X-|comment=|user=)/;
+
+export const OPTIONS: ReadonlyMap<string, OptionDefinition> = new Map(
+  Object.entries({
+    placement: valued('placement', 'policy', String, 'how blocks are sorted into zones (default: sepbit)'),
+    victim: valued('victim', 'policy', String, 'which zone is collected next (default: cost-benefit)'),
+    cache: valued('cacheBytes', 'size', cacheSize, 'memory for index nodes (default: 64M)'),
+    'cache-policy': valued('cachePolicy', 'policy', String, 'which node is evicted next (default: fd-buffer)'),
+    commit: valued('commitSeconds', 'seconds', number(0.01, 3600), 'the longest wait for a commit (default: 5)'),
+    driver: valued('driver', 'name', choice(DRIVERS), `${DRIVERS.join(' or ')} (default: kernel)`),
+    'writeback-cache': flag({ writebackCache: true }, 'let the kernel gather writes'),
+    'log-file': valued('logFile', 'file', (text) => resolve(text), 'where the daemon logs'),
+    'log-level': valued('logLevel', 'level', choice(LOG_LEVELS), `${LOG_LEVELS.join(', ')} (default: info)`),
+    ro: flag({ readOnly: true }, 'write nothing to the image'),
+    rw: flag({ readOnly: false }),
+    allow_other: flag({ allowOther: true }, 'let other users in, as the modes allow'),
+    noatime: flag({ atime: 'noatime' }, 'never update access times'),
+    strictatime: flag({ atime: 'strictatime' }),
+    relatime: flag({ atime: 'relatime' }),
+    atime: flag({ atime: 'relatime' }),
+    suid: flag({ suid: true }, 'honour set-id bits'),
+    nosuid: flag({ suid: false }),
+    dev: flag({ dev: true }, 'let device nodes be opened'),
+    nodev: flag({ dev: false }),
+    noexec: flag({ exec: false }, 'run no program from the volume'),
+    exec: flag({ exec: true }),
+    sync: flag({ sync: true }),
+    async: flag({ sync: false }),
+    default_permissions: flag({}),
+    ...Object.fromEntries(FOR_OTHERS.map((name) => [name, flag({})])),
+  }),
+);
+
+export function parseOption(name: string, text: string | undefined): Partial<MountOptions> {
+  const definition = OPTIONS.get(name);
+  if (definition === undefined) {
+    const listed = [...OPTIONS].filter(([, { help }]) => help).map(([known]) => known);
+    throw new UsageError(`unknown mount option ${JSON.stringify(name)}; ${suggest(name, listed)}`);
+  }
+  if (definition.value && !text) throw new UsageError(`${name} needs a value; write ${name}=<${definition.value}>`);
+  if (!definition.value && text !== undefined) throw new UsageError(`${name} takes no value; write it alone`);
+  try {
+    return definition.parse(text ?? '');
+  } catch (error) {
+    throw error instanceof InvalidArgumentError ? new UsageError(`bad mount option ${name}: ${error.message}`) : error;
+  }
+}
+
+/** What follows `-o`. As with mount(8), the last word wins, and double quotes let a value hold commas. */
+export function parseOptionList(list: string): Partial<MountOptions> {
+  if (list.split('"').length % 2 === 0) throw new UsageError('a quote in the mount options is not closed; close it');
+  const options: Partial<MountOptions> = {};
+  for (const item of list.match(/(?:[^,"]|"[^"]*")+/g) ?? []) {
+    if (FOR_OTHERS_PATTERN.test(item)) continue;
+    const [name, ...value] = item.replaceAll('"', '').split('=');
+    Object.assign(options, parseOption(name!, value.length > 0 ? value.join('=') : undefined));
+  }
+  return options;
+}
