@@ -31,6 +31,15 @@ function read48(frame: Buffer, at: number): number {
   return upper * 2 ** 24 + ((frame[at + 3]! << 16) | (frame[at + 4]! << 8) | frame[at + 5]!);
 }
 
+const views = new WeakMap<Buffer, DataView>();
+
+/** Worth its lookup for a loop over the slots, which is most of what replaying a log costs. */
+function viewOf(frame: Buffer): DataView {
+  let view = views.get(frame);
+  if (view === undefined) views.set(frame, (view = new DataView(frame.buffer, frame.byteOffset, frame.length)));
+  return view;
+}
+
 function slotOffset(cell: number): number {
   return HEADER_BYTES + cell * SLOT_BYTES;
 }
@@ -106,7 +115,10 @@ function shiftValues(frame: Buffer, cell: number, boundary: number, growth: numb
   const bottom = frame.length - valueBytesBefore(frame, count);
   if (bottom < boundary) frame.copyWithin(bottom - growth, bottom, boundary);
   const end = slotOffset(count);
-  for (let at = slotOffset(cell) + DEPTH; at < end; at += SLOT_BYTES) write16(frame, at, read16(frame, at) + growth);
+  const view = viewOf(frame);
+  for (let at = slotOffset(cell) + DEPTH; at < end; at += SLOT_BYTES) {
+    view.setUint16(at, view.getUint16(at, true) + growth, true);
+  }
 }
 
 /** Adds a cell with an empty value. */
@@ -153,7 +165,12 @@ export function unpackImage(image: Buffer, frame: Buffer): void {
   const count = cellCount(image);
   const front = slotOffset(count);
   verify(front <= image.length && usedBytes(image) === image.length, 'its image does not add up');
-  for (let cell = 0; cell < count; cell++) verify(valueLength(image, cell) >= 0, 'its values overlap');
   image.copy(frame, 0, 0, front);
+  const view = viewOf(frame);
+  for (let at = slotOffset(0) + DEPTH, depth = 0; at < front; at += SLOT_BYTES) {
+    const next = view.getUint16(at, true);
+    verify(next >= depth, 'its values overlap');
+    depth = next;
+  }
   image.copy(frame, frame.length - (image.length - front), front);
 }
