@@ -47,9 +47,10 @@ function countersOf(store: Store) {
 /** The volume was filled by the whole engine. This makes it what the scheme would have left. */
 function adopt({ store }: Volume, { dIpl, delayedWrites }: Scheme): void {
   const { index } = store.engine;
-  if (!dIpl)
-    for (const block of [...index.parts.table.blocks()])
-      store.operate('keep', () => index.blocks.divide(block, Infinity));
+  const { table } = index.parts;
+  for (const block of dIpl ? [] : [...table.blocks()]) {
+    store.operate('keep', () => table.holds(block) && index.blocks.divide(block, Infinity));
+  }
   if (!delayedWrites) {
     const { beforeCommit } = store;
     store.beforeCommit = () => {
