@@ -27,6 +27,8 @@ import { MAX_HEIGHT, maxValueBytes } from './shape.js';
 /** Return false to stop. It must not call the tree. */
 export type Visitor = (high: number, low: number, frame: Buffer, offset: number, length: number) => boolean;
 
+const GROWTH_SLOTS = 64;
+
 export class Tree {
   root = 0;
   /** What the leaves' keys and values take, which unlike their size on the device depends on the contents alone. */
@@ -37,9 +39,9 @@ export class Tree {
   readonly #record = new ByteWriter();
   readonly #spareFrame: Buffer;
   readonly #maxValueBytes: number;
-  /** Where a leaf last grew, which tells a run of ascending keys. */
-  #grownLeaf = 0;
-  #grownCell = 0;
+  /** Where some leaves last grew, by their ids' low bits. It tells runs of ascending keys, several at a time. */
+  readonly #grownLeaves = new Uint32Array(GROWTH_SLOTS);
+  readonly #grownCells = new Uint16Array(GROWTH_SLOTS);
 
   constructor(parts: NodeParts, blocks: BlockWriter) {
     this.#parts = parts;
@@ -174,8 +176,9 @@ export class Tree {
       this.#splitOnce(high, low);
       this.find(high, low);
     }
-    this.#grownLeaf = cursor.nodes[0]!;
-    return (this.#grownCell = cursor.cells[0]!);
+    const leaf = cursor.nodes[0]!;
+    this.#grownLeaves[leaf % GROWTH_SLOTS] = leaf;
+    return (this.#grownCells[leaf % GROWTH_SLOTS] = cursor.cells[0]!);
   }
 
   /** Splits the lowest node on the cursor's way whose parent has room, or else grows a new root. */
@@ -223,8 +226,9 @@ export class Tree {
   #splitPoint(frame: Buffer, node: number, growingCell: number): number {
     let middle = 1;
     while (middle < cellCount(frame) - 1 && 2 * usedBytes(frame, middle) < usedBytes(frame)) middle++;
-    const step = growingCell - this.#grownCell;
-    return node === this.#grownLeaf && (step === 0 || step === 1) ? Math.max(middle, growingCell) : middle;
+    const step = growingCell - this.#grownCells[node % GROWTH_SLOTS]!;
+    const ascending = node === this.#grownLeaves[node % GROWTH_SLOTS] && (step === 0 || step === 1);
+    return ascending ? Math.max(middle, growingCell) : middle;
   }
 
   #retire(node: number): void {

@@ -72,11 +72,11 @@ describe('the tree against a sorted map', () => {
   });
 });
 
-it('fills its nodes when keys ascend', () => {
+it.each([1, 4])('fills its nodes when keys ascend in %i places', (places) => {
   const { index } = newIndex();
-  for (let key = 0; key < 2000; key++) index.tree.put(1, key, Buffer.alloc(36));
+  for (let key = 0; key < 2000; key++) index.tree.put(key % places, key, Buffer.alloc(36));
   const leaves = [...index.parts.table.blocks()].filter(({ level }) => level === 0).flatMap(({ nodes }) => nodes);
-  expect(leaves).toHaveLength(2000 / 10);
+  expect(leaves.length).toBeLessThan(2000 / 10 + 2 * places);
 });
 
 it('takes a value that lies in its own cache', () => {
