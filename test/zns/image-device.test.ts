@@ -1,0 +1,158 @@
+import { describe, expect, it } from 'vitest';
+import { checksum } from '../../src/base/checksum.js';
+import { UserError } from '../../src/base/errors.js';
+import { Random } from '../../src/base/random.js';
+import { Status } from '../../src/zns/device.js';
+import { ImageDevice } from '../../src/zns/image-device.js';
+import { Header, imageBytesOf, TABLE_POSITION } from '../../src/zns/image-header.js';
+import { tableBytesOf, ZONES_PER_SECTOR } from '../../src/zns/image-table.js';
+import { pattern } from './contract.js';
+import { UnkindFile } from './unkind-file.js';
+
+const GEOMETRY = { zoneCount: 900, zoneSizeBlocks: 4, zoneCapacityBlocks: 3, maxOpenZones: 8, maxActiveZones: 8 };
+const OWN_BYTES = TABLE_POSITION + tableBytesOf(GEOMETRY.zoneCount);
+
+const reports = (device) => Array.from({ length: GEOMETRY.zoneCount }, (_, zone) => device.report(zone));
+const failure = (code, errno) => () => {
+  throw Object.assign(new Error(code), { code, errno });
+};
+
+function writtenImage(imageId = 1) {
+  const file = new UnkindFile(imageBytesOf(GEOMETRY));
+  const device = ImageDevice.create(file, GEOMETRY, imageId);
+  device.flush();
+  const older = Buffer.from(file.bytes.subarray(0, OWN_BYTES));
+  for (const zone of [0, 200, 899]) device.append(zone, pattern(2, zone));
+  device.append(850, pattern(3, 850));
+  device.flush();
+  return { file, device, older };
+}
+
+function callsOf(file, action) {
+  const before = { ...file.calls };
+  action();
+  const changes = Object.entries(file.calls).map(([name, count]) => [name, count - before[name]]);
+  return Object.fromEntries(changes.filter(([, count]) => count > 0));
+}
+
+describe('what it asks of the host', () => {
+  it('is one call for a read or a write, none for a reset, and one write and one sync for a flush', () => {
+    const { file, device } = writtenImage();
+    expect(callsOf(file, () => device.append(1, pattern(2, 'a')))).toEqual({ write: 1, writtenBytes: 8192 });
+    expect(callsOf(file, () => device.read(0, Buffer.alloc(3 * 4096)))).toEqual({ read: 1 });
+    expect(callsOf(file, () => device.reset(200))).toEqual({});
+    expect(callsOf(file, () => device.flush())).toEqual({ write: 1, writtenBytes: 8192, sync: 1 });
+  });
+
+  it('is nothing but reads when it is open for reading', () => {
+    const { file } = writtenImage();
+    file.bytes.fill(0, 0, 4096);
+    file.onCall = () => expect.fail('the file is changed');
+    const device = ImageDevice.open(file, 'image', { readOnly: true });
+    device.flush();
+    for (const change of [() => device.append(1, pattern(1, 'x')), () => device.reset(0), () => device.trim()]) {
+      expect(change).toThrow(expect.objectContaining({ status: Status.ReadOnly }));
+    }
+  });
+});
+
+describe('a host that fails', () => {
+  it.each([
+    ['ENOSPC', -28],
+    ['UNKNOWN', -122],
+  ])('with a full disk or quota (%s) fails the write, and moves no pointer', (code, errno) => {
+    const { file, device } = writtenImage();
+    file.onCall = failure(code, errno);
+    expect(() => device.append(0, pattern(1, 'x'))).toThrow(
+      expect.objectContaining({ status: Status.InternalError, message: expect.stringMatching(/disk .* is full/) }),
+    );
+    expect(device.report(0).writtenBlocks).toBe(2);
+  });
+
+  it('to sync once has failed for good', () => {
+    const { file, device } = writtenImage();
+    file.onCall = failure('EIO', -5);
+    expect(() => device.flush()).toThrow('cannot flush the image: i/o error');
+    file.onCall = undefined;
+    expect(() => device.flush()).toThrow('cannot flush');
+    expect(() => device.append(0, pattern(1, 'x'))).toThrow('cannot flush');
+  });
+
+  it('to read one block of the header or table is worked around', () => {
+    const { file } = writtenImage();
+    const expected = reports(ImageDevice.open(file, 'image'));
+    const read = file.read.bind(file);
+    for (let bad = 0; bad < OWN_BYTES; bad += 4096) {
+      file.read = (position, into, bytes) => (position === bad ? failure('EIO', -5)() : read(position, into, bytes));
+      expect(reports(ImageDevice.open(file, 'image'))).toEqual(expected);
+    }
+  });
+});
+
+describe("damage to the image's own blocks", () => {
+  const foreign = writtenImage(2).older;
+  const random = new Random(1);
+  const at = (bytes, start) => bytes.subarray(start, start + 4096);
+
+  it.each(
+    Object.entries({
+      zeroed: (block) => block.fill(0),
+      overwritten: (block) => random.bytes(4096).copy(block),
+      'with a flipped bit': (block) => (block[random.below(512)] ^= 1 << random.below(8)),
+      'left as it was before the last flush': (block, start, older) => at(older, start).copy(block),
+      'misplaced by a sector': (block) => block.copy(block, 512),
+      "from another image's table": (block, start) => start >= TABLE_POSITION && at(foreign, start).copy(block),
+    }),
+  )('any one %s moves no pointer, and the next flush mends it', (_, damage) => {
+    for (let start = 0; start < OWN_BYTES; start += 4096) {
+      const { file, older } = writtenImage();
+      const expected = reports(ImageDevice.open(file, 'image'));
+      damage(at(file.bytes, start), start, older);
+      const device = ImageDevice.open(file, 'image');
+      expect(reports(device)).toEqual(expected);
+      device.flush();
+      // The twin of each block is its neighbour.
+      at(file.bytes, start ^ 4096).fill(0);
+      const problems = [];
+      expect(reports(ImageDevice.open(file, 'image', { onProblem: (text) => problems.push(text) }))).toEqual(expected);
+      expect(problems).toEqual([expect.stringMatching(/one copy of the (header|zone table) of image is damaged/)]);
+    }
+  });
+
+  it('in both copies of a sector is refused, or on request raises its pointers', () => {
+    const { file } = writtenImage();
+    for (const start of [TABLE_POSITION, TABLE_POSITION + 4096]) file.bytes[start + 20] ^= 1;
+    expect(() => ImageDevice.open(file, 'image')).toThrow(`lost the pointers of ${ZONES_PER_SECTOR} zones; run`);
+    ImageDevice.open(file, 'image', { salvage: true }).flush();
+    const device = ImageDevice.open(file, 'image');
+    expect([0, ZONES_PER_SECTOR].map((zone) => device.report(zone).state)).toEqual(['full', 'empty']);
+    const found = Buffer.alloc(2 * 4096);
+    device.read(0, found);
+    expect(found.equals(pattern(2, 0))).toBe(true);
+  });
+
+  it('with checksums made valid is refused, or gives zones that keep the rules', () => {
+    const { file } = writtenImage();
+    const intact = Buffer.from(file.bytes.subarray(0, OWN_BYTES));
+    let refusals = 0;
+    for (let trial = 0; trial < 400; trial++) {
+      intact.copy(file.bytes);
+      const isHeader = trial % 2 === 0;
+      const part = isHeader ? at(file.bytes, 0) : file.bytes.subarray(TABLE_POSITION, TABLE_POSITION + 512);
+      const from = isHeader ? Header.version.offset : 4;
+      part[from + random.below(32)] = random.pick([0, 1, 2, 4, 0x80, 0xff]);
+      part.writeUInt32LE(checksum(part.subarray(from), isHeader ? 0 : 1), from - 4);
+      part.copy(file.bytes, part.byteOffset - file.bytes.byteOffset + 4096);
+      try {
+        const device = ImageDevice.open(file, 'image');
+        for (const zone of [0, 1, 2, 3]) {
+          expect(device.report(zone).writtenBlocks).toBeLessThanOrEqual(device.geometry.zoneCapacityBlocks);
+        }
+      } catch (error) {
+        if (!(error instanceof UserError)) throw error;
+        refusals++;
+      }
+    }
+    expect(refusals).toBeGreaterThan(100);
+  });
+});
