@@ -29,3 +29,8 @@ export function formatCount(count: number): string {
 export function formatPercent(part: number, whole: number, digits = 0): string {
   return whole > 0 ? `${((100 * part) / whole).toFixed(digits)}%` : '-';
 }
+
+/** `countOf(1, 'zones')` is "1 zone". */
+export function countOf(count: number, plural: string): string {
+  return `${formatCount(count)} ${count === 1 ? plural.slice(0, -1) : plural}`;
+}
