@@ -4,7 +4,7 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 /** Top to bottom. A layer imports only from those after it. */
-const LAYERS = ['cli', 'lab', 'fuse', 'fs', 'store', 'index', 'log', 'zns', 'base'];
+const LAYERS = ['cli', 'library', 'lab', 'fuse', 'fs', 'store', 'index', 'log', 'zns', 'base'];
 
 const importsPointDown = LAYERS.slice(1).map((layer, above) => ({
   files: [`src/${layer}/**`],

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { GIB, KIB, MIB, TIB } from '../../src/base/size.js';
-import { geometryOf, pickZoneBytes } from '../../src/cli/mkfs/geometry.js';
+import { geometryOf, pickZoneBytes } from '../../src/library/geometry.js';
 import { parseOptionList } from '../../src/cli/mount/options.js';
 
 test('the last word wins, and quotes hold commas', () => {

@@ -1,5 +1,5 @@
 import type { CommandDefinition } from '../definition.js';
-import type { MakeOptions } from '../mkfs/geometry.js';
+import type { MakeOptions } from '../../library/geometry.js';
 import { integer, size } from '../parsers.js';
 
 export default {
@@ -15,7 +15,8 @@ export default {
       .option('--max-active <zones>', 'how many zones may be partly written (default: 14)', integer(1, 65535))
       .option('--force', 'erase what is there')
       .action(async (image: string, options: MakeOptions) => {
-        const { describeVolume, makeVolume } = await import('../mkfs/make-volume.js');
+        const { makeVolume } = await import('../../library/make-volume.js');
+        const { describeVolume } = await import('../mkfs/describe-volume.js');
         const { print } = await import('../output/text.js');
         print(describeVolume(image, makeVolume(image, options)));
       });

@@ -29,7 +29,7 @@ export async function mount(image: string, directory: string, options: MountOpti
     throw new UserError(`${image} is in use, mounted on ${earlier.directory}; use it there, or unmount it first`);
   }
   if (flags.create !== undefined && !existsSync(image)) {
-    const { makeVolume } = await import('../mkfs/make-volume.js');
+    const { makeVolume } = await import('../../library/make-volume.js');
     makeVolume(image, { size: flags.create });
   }
   if (!flags.foreground) return startDaemon(settings);

@@ -1,9 +1,10 @@
 // One table gives both spellings of a mount option: after `-o`, and as a long flag.
 import { resolve } from 'node:path';
 import { InvalidArgumentError } from 'commander';
-import { formatSize, GIB, KIB, MIB } from '../../base/size.js';
+import { formatSize, MIB } from '../../base/size.js';
 import { suggest } from '../../base/suggest.js';
 import { DRIVERS, LOG_LEVELS, type MountOptions } from '../../fuse/settings.js';
+import { LEAST_CACHE_BYTES, MOST_CACHE_BYTES } from '../../index/cache/sizes.js';
 import { UsageError } from '../definition.js';
 import { choice, number, size } from '../parsers.js';
 
@@ -24,8 +25,6 @@ export const DEFAULT_OPTIONS: Readonly<MountOptions> = {
   exec: true,
   sync: false,
 };
-
-const [LEAST_CACHE_BYTES, MOST_CACHE_BYTES] = [256 * KIB, 2 * GIB];
 
 interface OptionDefinition {
   /** What its value is called, if it takes one. */

@@ -1,6 +1,6 @@
-import { UserError } from '../../base/errors.js';
-import { BLOCK_BYTES, formatSize, GIB, KIB, MIB } from '../../base/size.js';
-import type { Geometry } from '../../zns/device.js';
+import { UserError } from '../base/errors.js';
+import { BLOCK_BYTES, formatSize, GIB, KIB, MIB } from '../base/size.js';
+import type { Geometry } from '../zns/device.js';
 
 export interface MakeOptions {
   readonly size?: number;
