@@ -42,12 +42,17 @@ export class Channel {
     throw new Error(`cannot read from /dev/fuse: ${lastErrno()}`);
   }
 
-  send(message: Buffer, length: number): void {
+  send(message: Buffer, length = message.length): void {
     if ((this.#write(this.#descriptor, message, length) as number) >= 0) return;
     const errno = this.#errno();
     // The caller was killed, or the mount is gone, so nobody waits for this.
     if (errno === ERRNO.ENOENT || errno === ERRNO.ENODEV) return;
     throw new Error(`the kernel refused a reply: ${lastErrno()}`);
+  }
+
+  /** For a notice that blocks until requests of its own are answered. It fails only if there is nothing left to do. */
+  sendInBackground(notice: Buffer): Promise<void> {
+    return new Promise((resolve) => this.#write.async(this.#descriptor, notice, notice.length, () => resolve()));
   }
 
   /** Blocks the thread until there is something to receive. False if the time ran out first. */

@@ -2,10 +2,11 @@
 import { Refusal } from '../../base/errors.js';
 import { WriteFlag } from '../../fs/filesystem.js';
 import { withoutSetId } from '../../fs/inode.js';
+import { MAX_FILE_BYTES } from '../../fs/limits.js';
 import type { Volume } from '../volume.js';
 import { checkedNode, type Exchange, IN, OUT } from './exchange.js';
 import { type Handlers, plain } from './handler.js';
-import { Capability, CopyIn, FallocateIn, IoIn, LseekIn, LseekOut, MAX_IO_BYTES, Whence, WriteInFlag } from './wire.js';
+import { CopyIn, FallocateIn, IoIn, LseekIn, LseekOut, MAX_IO_BYTES, Whence, WriteInFlag } from './wire.js';
 
 export function dataHandlers(volume: Volume): Handlers {
   const { filesystem, meter } = volume;
@@ -16,6 +17,22 @@ export function dataHandlers(volume: Volume): Handlers {
     const { mode } = filesystem.getattr(inode);
     if (withoutSetId(mode) !== mode) exchange.staleInode = inode;
     return WriteFlag.DropSetId;
+  }
+
+  /** The kernel takes any count for success when it writes pages back, so this goes on until an error shows. */
+  function writePages(exchange: Exchange, offset: number, data: Buffer): number {
+    const { node, hasWritebackCache } = exchange;
+    const { blocks } = filesystem.getattr(node);
+    for (let written = 0; written < data.length;) {
+      written += filesystem.write(
+        node,
+        offset + written,
+        data.subarray(written),
+        hasWritebackCache ? WriteFlag.KeepTimes : 0,
+      );
+    }
+    if (hasWritebackCache && filesystem.getattr(node).blocks !== blocks) exchange.staleInode = node;
+    return data.length;
   }
 
   return {
@@ -37,16 +54,11 @@ export function dataHandlers(volume: Volume): Handlers {
         const data = exchange.bytes(IN + IoIn.byteLength, IoIn.size.read(request, IN));
         const asked = IoIn.flags.read(request, IN);
         const isFromCache = (asked & WriteInFlag.FromCache) !== 0;
-        const keepsTimes = isFromCache && (exchange.capabilities & Capability.WritebackCache) !== 0;
-        const flags =
-          flagsFor(exchange, node, (asked & WriteInFlag.KillSetId) !== 0) | (keepsTimes ? WriteFlag.KeepTimes : 0);
+        const flags = flagsFor(exchange, node, (asked & WriteInFlag.KillSetId) !== 0);
         const offset = IoIn.offset.read(request, IN);
-        let written = volume.write(node, offset, data, flags);
-        // The kernel takes any count for success when it writes pages back, so go on until the error shows.
-        while (isFromCache && written < data.length) {
-          written += volume.write(node, offset + written, data.subarray(written), flags);
-        }
-        return exchange.putSize(written);
+        return exchange.putSize(
+          isFromCache ? writePages(exchange, offset, data) : volume.write(node, offset, data, flags),
+        );
       },
     },
 
@@ -78,14 +90,17 @@ export function dataHandlers(volume: Volume): Handlers {
 
     lseek: {
       takes: LseekIn,
-      handle({ request, reply, node }) {
-        const whence = LseekIn.whence.read(request, IN);
+      handle(exchange) {
+        const { request, reply, node } = exchange;
+        const [from, whence] = [LseekIn.offset.read(request, IN), LseekIn.whence.read(request, IN)];
         if (whence !== Whence.Data && whence !== Whence.Hole) throw new Refusal('EINVAL');
-        const offset = filesystem.seek(
-          node,
-          LseekIn.offset.read(request, IN),
-          whence === Whence.Data ? 'data' : 'hole',
-        );
+        if (exchange.hasWritebackCache && !exchange.hasPages && from < MAX_FILE_BYTES) {
+          // What is a hole here may be dirty pages in the kernel, which `cp` would then leave out.
+          const firstHole = from < filesystem.getattr(node).size ? filesystem.seek(node, from, 'hole') : from;
+          if (whence === Whence.Hole || firstHole === from) exchange.needsPagesFrom = firstHole;
+          if (exchange.needsPagesFrom !== undefined) return 0;
+        }
+        const offset = filesystem.seek(node, from, whence === Whence.Data ? 'data' : 'hole');
         LseekOut.offset.write(reply, OUT, offset);
         return LseekOut.byteLength;
       },

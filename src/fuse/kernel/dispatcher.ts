@@ -4,6 +4,7 @@ import type { Histogram } from '../meter.js';
 import type { MountOptions } from '../settings.js';
 import type { Volume } from '../volume.js';
 import { attributeHandlers } from './attribute-handlers.js';
+import type { Channel } from './channel.js';
 import { dataHandlers } from './data-handlers.js';
 import { Exchange, IN, OUT } from './exchange.js';
 import type { Handler } from './handler.js';
@@ -19,19 +20,22 @@ interface Route {
   readonly histogram: Histogram;
 }
 
-type Send = (message: Buffer, length: number) => void;
+type Sender = Pick<Channel, 'send' | 'sendInBackground'>;
 
 export class Dispatcher {
   readonly exchange = new Exchange();
+  /** How many requests wait for the event loop. */
+  deferred = 0;
+  #lastDeferred = Promise.resolve();
   readonly #volume: Volume;
-  readonly #send: Send;
+  readonly #sender: Sender;
   readonly #traces: boolean;
   /** By opcode. */
   readonly #routes: Route[] = [];
 
-  constructor(volume: Volume, options: MountOptions, send: Send) {
+  constructor(volume: Volume, options: MountOptions, sender: Sender) {
     this.#volume = volume;
-    this.#send = send;
+    this.#sender = sender;
     this.#traces = volume.log.isLevelEnabled('trace');
     const groups = [
       sessionHandlers(volume, options),
@@ -54,6 +58,10 @@ export class Dispatcher {
     // ENOSYS makes the kernel stop asking. That is how open, opendir and flush come to cost nothing, and how create
     // becomes mknod, which no release follows.
     const result = route === undefined ? -ERRNO.ENOSYS : this.#run(route, length);
+    if (this.exchange.needsPagesFrom !== undefined) {
+      this.#defer(length, this.exchange.needsPagesFrom);
+      return startMs;
+    }
     if (!route?.silent) this.#reply(result);
     if (this.#traces) this.#trace(route, result);
     const endMs = performance.now();
@@ -74,24 +82,30 @@ export class Dispatcher {
 
   #reply(result: number): void {
     const { request, reply, staleInode } = this.exchange;
-    if (staleInode !== 0) this.#invalidate(staleInode);
+    if (staleInode !== 0) this.#sender.send(invalidation(staleInode));
+    this.exchange.staleInode = 0;
     const length = OUT + Math.max(result, 0);
     OutHeader.length.write(reply, 0, length);
     OutHeader.error.write(reply, 0, Math.min(result, 0));
     OutHeader.uniqueLow.write(reply, 0, InHeader.uniqueLow.read(request));
     OutHeader.uniqueHigh.write(reply, 0, InHeader.uniqueHigh.read(request));
-    this.#send(reply, length);
+    this.#sender.send(reply, length);
   }
 
-  /** Has the kernel drop an inode's cached attributes. It keeps the pages, so this cannot wait on a request. */
-  #invalidate(inode: number): void {
-    const notice = Buffer.alloc(OUT + InvalidateInodeOut.byteLength);
-    OutHeader.length.write(notice, 0, notice.length);
-    OutHeader.error.write(notice, 0, NOTIFY_INVALIDATE_INODE);
-    InvalidateInodeOut.node.write(notice, OUT, inode);
-    InvalidateInodeOut.offset.write(notice, OUT, -1);
-    this.exchange.staleInode = 0;
-    this.#send(notice, notice.length);
+  /** Dropping dirty pages writes them back, through this dispatcher. One at a time, so that no thread pool fills up. */
+  #defer(length: number, offset: number): void {
+    const { exchange } = this;
+    const request = Buffer.from(exchange.request.subarray(0, length));
+    const notice = invalidation(exchange.node, offset);
+    exchange.needsPagesFrom = undefined;
+    this.deferred++;
+    this.#lastDeferred = this.#lastDeferred.then(async () => {
+      await this.#sender.sendInBackground(notice);
+      this.deferred--;
+      exchange.hasPages = true;
+      this.dispatch(request.copy(exchange.request));
+      exchange.hasPages = false;
+    });
   }
 
   #trace(route: Route | undefined, result: number): void {
@@ -102,4 +116,14 @@ export class Dispatcher {
       operation,
     );
   }
+}
+
+/** Has the kernel drop an inode's attributes, and its pages from `offset` on. Only dropping pages can block. */
+function invalidation(inode: number, offset = -1): Buffer {
+  const notice = Buffer.alloc(OUT + InvalidateInodeOut.byteLength);
+  OutHeader.length.write(notice, 0, notice.length);
+  OutHeader.error.write(notice, 0, NOTIFY_INVALIDATE_INODE);
+  InvalidateInodeOut.node.write(notice, OUT, inode);
+  InvalidateInodeOut.offset.write(notice, OUT, offset);
+  return notice;
 }

@@ -3,7 +3,7 @@ import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import type { Attributes, Caller } from '../../fs/filesystem.js';
 import { OBJECT_LIMIT } from '../../store/keys.js';
-import { Attr, AttrOut, EntryOut, InHeader, MAX_IO_BYTES, OutHeader, SizeOut } from './wire.js';
+import { Attr, AttrOut, Capability, EntryOut, InHeader, MAX_IO_BYTES, OutHeader, SizeOut } from './wire.js';
 
 /** Where the body of a request starts, and of a reply. */
 export const IN = InHeader.byteLength;
@@ -22,9 +22,17 @@ export class Exchange {
   capabilities = 0;
   /** An inode that changed in a way which the reply cannot tell the kernel, or 0. */
   staleInode = 0;
+  /** Set by a handler that cannot answer until the kernel has written back the file's pages from this offset on. */
+  needsPagesFrom: number | undefined;
+  /** That has been done, and this is the same request again. */
+  hasPages = false;
 
   get node(): number {
     return checkedNode(InHeader.node.read(this.request));
+  }
+
+  get hasWritebackCache(): boolean {
+    return (this.capabilities & Capability.WritebackCache) !== 0;
   }
 
   get uid(): number {

@@ -15,7 +15,7 @@ const INIT_WAIT_MS = 10_000;
 
 export const kernelDriver: Driver = async (volume, settings) => {
   const channel = new Channel(attach(settings));
-  const dispatcher = new Dispatcher(volume, settings.options, (message, length) => channel.send(message, length));
+  const dispatcher = new Dispatcher(volume, settings.options, channel);
   widenReadahead(settings.directory);
   if (channel.wait(INIT_WAIT_MS)) dispatcher.dispatch(channel.receive(dispatcher.exchange.request));
   if (dispatcher.exchange.capabilities === 0) {

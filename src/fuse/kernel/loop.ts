@@ -33,12 +33,12 @@ export class RequestLoop {
 
   /** Resolves once the mount is gone, or `stop` was called. */
   async run(): Promise<void> {
-    while (!this.#stopped) {
-      const wentIdle = this.#serve();
-      if (this.#stopped) return;
-      const dueMs = wentIdle ? this.#work() : Math.min(this.#step(), 0);
+    while (!this.#stopped || this.#dispatcher.deferred > 0) {
+      const dueMs = this.#serve() ? this.#work() : Math.min(this.#step(), 0);
       await eventLoopTurn();
-      if (dueMs > 0 && !this.#channel.wait(Math.ceil(Math.min(dueMs, BLOCK_MS))) && dueMs > BLOCK_MS) {
+      if (dueMs <= 0) continue;
+      if (this.#dispatcher.deferred > 0) await this.#channel.sleep(Math.min(dueMs, BLOCK_MS));
+      else if (!this.#channel.wait(Math.ceil(Math.min(dueMs, BLOCK_MS))) && dueMs > BLOCK_MS) {
         await this.#channel.sleep(dueMs - BLOCK_MS);
       }
     }
@@ -74,7 +74,7 @@ export class RequestLoop {
       this.#pollsToSkip = this.#backoff;
       this.#backoff = Math.min(2 * this.#backoff + 1, MOST_SKIPPED_POLLS);
     }
-    return this.#channel.wait(IDLE_MS) ? this.#channel.receive(request) : NOTHING;
+    return this.#channel.wait(this.#dispatcher.deferred > 0 ? 0 : IDLE_MS) ? this.#channel.receive(request) : NOTHING;
   }
 
   /** Works in the background for one turn, or until a request comes. Returns as `step` does. */

@@ -100,9 +100,7 @@ export function nameHandlers(volume: Volume): Handlers {
       handle(exchange) {
         const caller = exchange.caller(CreateIn.umask.read(exchange.request, IN));
         const inode = filesystem.create(exchange.node, undefined, CreateIn.mode.read(exchange.request, IN), caller);
-        // The kernel takes a link away from what it is given.
         const at = OUT + giveEntry(exchange, inode);
-        wire.Attr.links.write(exchange.reply, OUT + EntryOut.attr.offset, 1);
         exchange.clear(OpenOut.byteLength, at);
         OpenOut.flags.write(exchange.reply, at, wire.OPEN_KEEP_CACHE);
         return EntryOut.byteLength + OpenOut.byteLength;
