@@ -15,8 +15,8 @@ for folder in bin sbin lib lib64; do ln -s usr/$folder /$folder; done
 ln -s /proc/mounts /etc/mtab
 
 export PATH=/node:/usr/bin:/usr/sbin:/rescue
-modprobe -d /kernel -a configfs fuse nvme
-modprobe -d /kernel null_blk nr_devices=0
+/usr/sbin/modprobe -d /kernel -a configfs fuse nvme
+/usr/sbin/modprobe -d /kernel null_blk nr_devices=0
 /rescue/mount -t configfs configfs /sys/kernel/config
 
 echo

@@ -1,16 +1,14 @@
 // A ZNS drive in one sparse file. A write is one pwrite, a read one pread, and a flush one write of the changed part of
 // the table and one fdatasync. A failed flush sticks: the host may have dropped the data, and would not say so twice.
 import { UserError } from '../base/errors.js';
-import { BLOCK_BYTES, KIB } from '../base/size.js';
+import { BLOCK_BYTES } from '../base/size.js';
 import { DeviceError, type Geometry, Status } from './device.js';
 import { EmulatedDevice } from './emulated-device.js';
+import { FlushPreparer } from './flush-preparer.js';
 import type { HostFile } from './host-file.js';
 import { type ImageHeader, positionOf, readHeader, TABLE_POSITION, writeHeader } from './image-header.js';
 import { ImageTable } from './image-table.js';
 import { codeOf, reasonOf } from './system-calls.js';
-
-/** A write of this size starts on its way to the host's disk at once, so that the next flush has less to wait for. */
-const EARLY_WRITE_BACK_BYTES = 256 * KIB;
 
 export interface ImageOptions {
   readonly readOnly?: boolean;
@@ -23,6 +21,7 @@ export interface ImageOptions {
 export class ImageDevice extends EmulatedDevice {
   readonly #file: HostFile;
   readonly #table: ImageTable;
+  readonly #preparer: FlushPreparer;
   readonly #firstPosition: number;
   readonly #readOnly: boolean;
   readonly #changedZones = new Set<number>();
@@ -33,6 +32,7 @@ export class ImageDevice extends EmulatedDevice {
     super(geometry);
     this.#file = file;
     this.#table = new ImageTable(file, TABLE_POSITION, geometry, imageId);
+    this.#preparer = new FlushPreparer(file, geometry);
     this.#firstPosition = positionOf(geometry, 0);
     this.#readOnly = readOnly;
   }
@@ -81,6 +81,7 @@ export class ImageDevice extends EmulatedDevice {
     } catch (error) {
       throw (this.#flushFailure = hostFailure('flush', error));
     }
+    this.#preparer.flushed();
   }
 
   trim(): number {
@@ -92,7 +93,9 @@ export class ImageDevice extends EmulatedDevice {
       const before = this.#file.allocatedBytes();
       for (let first = 0, end = 0; first < zoneCount; first = ++end) {
         while (end < zoneCount && this.stateOf(end) === 'empty') end++;
-        if (end > first) this.#file.punch(this.#positionOf(first, 0), (end - first) * zoneSizeBlocks * BLOCK_BYTES);
+        if (end === first) continue;
+        this.#file.punch(this.#positionOf(first, 0), (end - first) * zoneSizeBlocks * BLOCK_BYTES);
+        this.#preparer.trimmed(first, end);
       }
       return Math.max(0, before - this.#file.allocatedBytes());
     } catch (error) {
@@ -113,13 +116,12 @@ export class ImageDevice extends EmulatedDevice {
   }
 
   protected store(zone: number, offset: number, data: Buffer): void {
-    const position = this.#positionOf(zone, offset);
     try {
-      this.#file.write(position, data);
+      this.#file.write(this.#positionOf(zone, offset), data);
     } catch (error) {
       throw hostFailure('write', error);
     }
-    if (data.length >= EARLY_WRITE_BACK_BYTES) this.#file.startWriteBack(position, data.length);
+    this.#preparer.wrote(zone, offset, offset + data.length / BLOCK_BYTES);
   }
 
   protected willChange(zone: number): void {

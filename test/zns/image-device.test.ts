@@ -28,6 +28,12 @@ function writtenImage(imageId = 1) {
   return { file, device, older };
 }
 
+function largeZones() {
+  const geometry = { ...GEOMETRY, zoneCount: 2, zoneSizeBlocks: 512, zoneCapacityBlocks: 512 };
+  const file = new UnkindFile(imageBytesOf(geometry));
+  return { file, device: ImageDevice.create(file, geometry, 1) };
+}
+
 function callsOf(file, action) {
   const before = { ...file.calls };
   action();
@@ -42,6 +48,31 @@ describe('what it asks of the host', () => {
     expect(callsOf(file, () => device.read(0, Buffer.alloc(3 * 4096)))).toEqual({ read: 1 });
     expect(callsOf(file, () => device.reset(200))).toEqual({});
     expect(callsOf(file, () => device.flush())).toEqual({ write: 1, writtenBytes: 8192, sync: 1 });
+  });
+
+  it('starts the write-back of each MiB of bulk writes', () => {
+    const { file, device } = largeZones();
+    for (let write = 0; write < 8; write++) device.append(0, Buffer.alloc(63 * 4096));
+    expect(file.calls.startWriteBack).toBe(1);
+  });
+
+  it('allocates ahead of a zone under fsync, once, and not in the next zone', () => {
+    const { file, device } = largeZones();
+    device.append(1, pattern(1, 'next'));
+    const trickle = () => {
+      for (let block = 0; block < 512; block++) {
+        device.append(0, pattern(1, block));
+        device.flush();
+      }
+    };
+    expect(callsOf(file, trickle).write).toBe(2 * 512 + (512 - 8));
+    device.reset(0);
+    expect(callsOf(file, trickle).write).toBe(2 * 512);
+    const found = Buffer.alloc(4096);
+    for (let address = 0; address <= 512; address++) {
+      device.read(address, found);
+      expect(found.equals(pattern(1, address < 512 ? address : 'next'))).toBe(true);
+    }
   });
 
   it('is nothing but reads when it is open for reading', () => {

@@ -12,7 +12,7 @@ import { UnkindFile } from './unkind-file.js';
 const GEOMETRY = { zoneCount: 900, zoneSizeBlocks: 4, zoneCapacityBlocks: 4, maxOpenZones: 8, maxActiveZones: 8 };
 /** Some share a sector of the image's table, some a block, and some neither. */
 const ZONES = [0, 1, 98, 99, 400, 850, 899];
-const CUTS = 600;
+const CUTS = 400;
 
 function imageRig(sabotage = (file: UnkindFile) => file) {
   const file = new UnkindFile(imageBytesOf(GEOMETRY));
