@@ -1,0 +1,40 @@
+// What the package exports.
+import { DeviceInUse } from '../zns/open-device.js';
+import { UserError } from '../base/errors.js';
+import { checkFormatOptions, checkOpenOptions, checkPath } from './arguments.js';
+import { makeVolume } from './make-volume.js';
+import { ObjectVolume } from './object-volume.js';
+import type { FormatOptions, OpenOptions, Volume } from './types.js';
+
+export { BLOCK_BYTES } from '../base/size.js';
+export type { FormatOptions, OpenOptions, Volume, VolumeStats } from './types.js';
+
+/** Makes an empty volume, as `varve mkfs` does. */
+export function formatVolume(path: string, options: FormatOptions = {}): void {
+  checkPath(path);
+  checkFormatOptions(options);
+  const {
+    sizeBytes: size,
+    zoneSizeBytes: zoneSize,
+    zoneCapacityBytes: zoneCapacity,
+    maxActiveZones: maxActive,
+  } = options;
+  withCode(() => makeVolume(path, { size, zoneSize, zoneCapacity, maxActive, force: options.force }));
+}
+
+/** Opens an image or a zoned drive, and recovers it if need be. A writer has it alone until `close`. */
+export function openVolume(path: string, options: OpenOptions = {}): Volume {
+  checkPath(path);
+  checkOpenOptions(options);
+  return withCode(() => new ObjectVolume(path, options));
+}
+
+function withCode<Result>(work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof UserError
+      ? Object.assign(error, { code: error instanceof DeviceInUse ? 'EBUSY' : 'EINVAL' })
+      : error;
+  }
+}
