@@ -1,5 +1,6 @@
 // The anchor is the volume's header and its pointer to the checkpoint. Each record is written twice, at the end of
 // one of the first two zones. The other zone takes over when that one is full or ends in a torn record.
+// A seal is one more copy that also vouches for the runs so far. Here it outlives the loss of a whole journal zone.
 import { Damage, UserError } from '../base/errors.js';
 import { layout, raw, u32, u48 } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
@@ -33,6 +34,8 @@ export const AnchorRecord = layout({
   mount: u32,
   sequence: u48,
   address: u48,
+  /** Every run below this number was flushed. 0 outside a seal. */
+  sealed: u48,
 });
 
 const GEOMETRY_FIELDS = ['zoneCount', 'zoneSizeBlocks', 'zoneCapacityBlocks'] as const;
@@ -48,6 +51,7 @@ export interface VolumeHeader {
 export interface AnchorContents {
   readonly header: VolumeHeader;
   readonly checkpoint: RunPointer;
+  readonly sealed: number;
   readonly zone: number;
   /** Whether both copies are there, and nothing follows them. */
   readonly intact: boolean;
@@ -58,8 +62,8 @@ export function readAnchor(medium: Medium): AnchorContents {
   const records: { block: Buffer; zone: number; last: boolean }[] = [];
   let written = false;
   for (let zone = 0; zone < Math.min(ANCHOR_ZONES, geometry.zoneCount); zone++) {
-    const { state, writtenBlocks } = device.report(zone);
-    written ||= state !== 'empty';
+    const writtenBlocks = endOf(medium, zone);
+    written ||= device.report(zone).state !== 'empty';
     // At most one record is ever torn, so the one before it is as far back as a reader has to look.
     for (let offset = Math.max(0, writtenBlocks - 2 * COPIES); offset < writtenBlocks; offset++) {
       const address = zone * geometry.zoneSizeBlocks + offset;
@@ -73,8 +77,9 @@ export function readAnchor(medium: Medium): AnchorContents {
   if (!written) throw new UserError('the device holds no varve volume; make one with `varve mkfs`');
   const sequence = Math.max(...records.map(({ block }) => AnchorRecord.sequence.read(block)));
   const newest = records.filter(({ block }) => AnchorRecord.sequence.read(block) === sequence);
-  if (newest[0] === undefined) throw new Damage('the volume header is damaged, or this is no varve volume');
-  const { block, zone } = newest[0];
+  if (newest.length === 0) throw new Damage('the volume header is damaged, or this is no varve volume');
+  const sealed = Math.max(...newest.map(({ block }) => AnchorRecord.sealed.read(block)));
+  const { block, zone } = newest.find(({ block }) => AnchorRecord.sealed.read(block) === sealed)!;
   if (GEOMETRY_FIELDS.some((name) => AnchorRecord[name].read(block) !== geometry[name])) {
     throw new UserError('the volume was made for zones of another number or size; use the device that it was made on');
   }
@@ -86,9 +91,20 @@ export function readAnchor(medium: Medium): AnchorContents {
       blockBytes: AnchorRecord.blockBytes.read(block),
     },
     checkpoint: { address: AnchorRecord.address.read(block), mount: AnchorRecord.mount.read(block), sequence },
+    sealed,
     zone,
-    intact: newest.filter(({ last }) => last).length === COPIES,
+    intact: newest.filter((record) => record.last && record.zone === zone).length === COPIES,
   };
+}
+
+/** A read-only zone reports no pointer, but reads as zeros past it. */
+function endOf(medium: Medium, zone: number): number {
+  const { state, writtenBlocks } = medium.device.report(zone);
+  const [block, zeros] = [Buffer.alloc(BLOCK_BYTES), Buffer.alloc(BLOCK_BYTES)];
+  const start = zone * medium.geometry.zoneSizeBlocks;
+  let end = writtenBlocks;
+  while (state === 'read-only' && end > 0 && medium.readOrZeros(start + end - 1, block).equals(zeros)) end--;
+  return end;
 }
 
 function checkVersion(block: Buffer): void {
@@ -103,8 +119,9 @@ export class AnchorWriter {
   readonly #header: VolumeHeader;
   #zone: number;
   #intact: boolean;
+  #checkpoint: RunPointer | undefined;
 
-  constructor(medium: Medium, { header, zone, intact }: Omit<AnchorContents, 'checkpoint'>) {
+  constructor(medium: Medium, { header, zone, intact }: Omit<AnchorContents, 'checkpoint' | 'sealed'>) {
     this.#medium = medium;
     this.#header = header;
     this.#zone = zone;
@@ -113,14 +130,24 @@ export class AnchorWriter {
 
   /** The checkpoint must be durable. So is the anchor when this returns. */
   write(checkpoint: RunPointer): void {
+    this.#append((this.#checkpoint = checkpoint), 0, COPIES);
+  }
+
+  /** The runs below `sequence` must be durable. */
+  seal(sequence: number): void {
+    this.#append(this.#checkpoint!, sequence, 1);
+  }
+
+  #append(checkpoint: RunPointer, sealed: number, count: number): void {
     const { device, geometry } = this.#medium;
     const previous = this.#zone;
-    if (!this.#intact || device.report(previous).writtenBlocks + COPIES > geometry.zoneCapacityBlocks) {
+    if (!this.#intact || device.report(previous).writtenBlocks + count > geometry.zoneCapacityBlocks) {
       this.#zone = 1 - previous;
       this.#empty(this.#zone);
+      count = COPIES;
     }
     const address = this.#zone * geometry.zoneSizeBlocks + device.report(this.#zone).writtenBlocks;
-    const copies = Array.from({ length: COPIES }, (_, copy) => this.#encode(checkpoint, address + copy));
+    const copies = Array.from({ length: count }, (_, copy) => this.#encode(checkpoint, sealed, address + copy));
     this.#medium.write(address, Buffer.concat(copies), 'otherBytes');
     device.flush();
     this.#intact = true;
@@ -131,7 +158,7 @@ export class AnchorWriter {
     if (this.#medium.device.report(zone).state !== 'empty') this.#medium.device.reset(zone);
   }
 
-  #encode(checkpoint: RunPointer, address: number): Buffer {
+  #encode(checkpoint: RunPointer, sealed: number, address: number): Buffer {
     const block = Buffer.alloc(BLOCK_BYTES);
     const header = this.#header;
     AnchorRecord.magic.write(block, 0, MAGIC);
@@ -141,6 +168,7 @@ export class AnchorWriter {
     for (const name of GEOMETRY_FIELDS) AnchorRecord[name].write(block, 0, this.#medium.geometry[name]);
     for (const name of ['nodeBytes', 'blockBytes'] as const) AnchorRecord[name].write(block, 0, header[name]);
     for (const name of ['mount', 'sequence', 'address'] as const) AnchorRecord[name].write(block, 0, checkpoint[name]);
+    AnchorRecord.sealed.write(block, 0, sealed);
     stamp(block, header.volumeId, address);
     return block;
   }

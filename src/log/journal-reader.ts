@@ -1,9 +1,10 @@
 // Follows the journal from a checkpoint to its end, and tells a torn tail from damage:
-// a run that cannot be read was flushed if any frame of a later run exists.
+// a run that cannot be read was flushed if any frame of a later run exists, or the anchor has sealed it.
 import { ByteReader } from '../base/codec.js';
 import { Damage } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import { CHECKPOINT_COPIES, Frame, isFrame, type RunPointer } from './frame.js';
+import type { AnchorContents } from './anchor.js';
+import { CHECKPOINT_COPIES, Frame, isFrame } from './frame.js';
 import type { JournalEnd } from './journal.js';
 import type { Medium } from './medium.js';
 import { ANCHOR_ZONES } from './segment.js';
@@ -30,8 +31,8 @@ export interface JournalContents extends JournalEnd {
   readonly tornBytes: number;
 }
 
-export function readJournal(medium: Medium, volumeId: Buffer, checkpoint: RunPointer): JournalContents {
-  return new JournalReader(medium, volumeId, checkpoint).read();
+export function readJournal(medium: Medium, anchor: AnchorContents): JournalContents {
+  return new JournalReader(medium, anchor).read();
 }
 
 class JournalReader {
@@ -42,14 +43,15 @@ class JournalReader {
   readonly #zones = new Set<number>();
   readonly #mendedBlocks: number[] = [];
   #sequence: number;
-  #newestSequence = 0;
+  #newestSequence: number;
   /** Undefined where the chain breaks off at a zone's end. */
   #address: number | undefined;
   #nextZone = 0;
 
-  constructor(medium: Medium, volumeId: Buffer, checkpoint: RunPointer) {
+  constructor(medium: Medium, { header, checkpoint, sealed }: AnchorContents) {
     this.#medium = medium;
-    this.#volumeId = volumeId;
+    this.#volumeId = header.volumeId;
+    this.#newestSequence = sealed;
     this.#mount = checkpoint.mount;
     this.#sequence = checkpoint.sequence;
     this.#address = checkpoint.address;
@@ -69,7 +71,9 @@ class JournalReader {
     }
 
     if (runs.length > 1 || this.#blocksFrom(end.address) > 0) this.#lookAhead(end.address);
-    const damaged = this.#newestSequence > this.#sequence;
+    // A zone that has gone offline may have held any number of runs.
+    const isCutOff = [...this.#zones].some((zone) => this.#medium.device.report(zone).state === 'offline');
+    const damaged = this.#newestSequence > this.#sequence || isCutOff;
     const damage = damaged ? `journal run ${this.#sequence}, from block ${end.address} on, is damaged` : undefined;
     if (runs.length > 1 && this.#newestSequence < this.#sequence && !this.#isWhole(runs.at(-1)!)) {
       runs.pop();
@@ -81,7 +85,7 @@ class JournalReader {
       runs: runs.slice(runs.findLastIndex((run) => run.isCheckpoint)),
       zones: [...this.#zones].slice(0, end.zoneCount),
       mount: this.#mount,
-      nextSequence: damaged ? this.#newestSequence + 1 : this.#sequence,
+      nextSequence: damaged ? Math.max(this.#newestSequence, this.#sequence) + 1 : this.#sequence,
       damage,
       mendedBlocks,
       tornBytes: this.#blocksFrom(end.address) * BLOCK_BYTES,

@@ -41,6 +41,10 @@ export class Journal {
     if (last !== undefined && log.medium.isPartlyWritten(last)) this.#current = this.#filled.pop();
   }
 
+  get nextSequence(): number {
+    return this.#sequence;
+  }
+
   /** The zones that a checkpoint would give up. */
   get filledCount(): number {
     return this.#filled.length;

@@ -89,10 +89,15 @@ export class Committer {
     const waitMs = (this.#changedAt === undefined ? SEAL_DELAY_MS : commitIntervalMs) - elapsedMs;
     // A clock that was set back must not put a commit off.
     if (waitMs > 0 && elapsedMs >= 0) return waitMs;
-    // A seal is a run with no changes. It shows that the run before it was flushed, so damage there is not a torn tail.
-    if (this.#changedAt === undefined) this.#writeRun();
+    if (this.#changedAt === undefined) this.#seal();
     else this.commit();
     return 0;
+  }
+
+  /** Shows that the last run was flushed, so that damage there is not taken for a torn tail. */
+  #seal(): void {
+    this.#anchor.seal(this.#journal.nextSequence);
+    this.#unsealedAt = undefined;
   }
 
   #writeRun(): void {

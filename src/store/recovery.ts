@@ -41,7 +41,7 @@ export function format(device: ZonedDevice, options: FormatOptions): void {
 
 /** Writes nothing. If the journal is damaged, the state is that of the last run before the damage. */
 export function recover(medium: Medium, options: EngineOptions, anchor = readAnchor(medium)): Recovery {
-  const journal = readJournal(medium, anchor.header.volumeId, anchor.checkpoint);
+  const journal = readJournal(medium, anchor);
   const engine = new Engine(medium, anchor.header, options);
   for (const run of journal.runs) engine.replay(new ByteReader(run.payload));
   // A commit cannot count its own bytes.

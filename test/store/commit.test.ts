@@ -126,3 +126,21 @@ it('shrinks the journal, however many commits there are', () => {
   }
   rig.check();
 });
+
+it('reports the loss of the whole journal zone that holds the last runs', () => {
+  const { rig, runs } = withTwoRuns();
+  rig.timeMs += 1000;
+  rig.idle();
+  const { zoneSizeBlocks } = rig.device.geometry;
+  for (let offset = 0; offset < zoneSizeBlocks - (runs[1] % zoneSizeBlocks); offset++) {
+    rig.device.corrupt(runs[1] + offset, zero);
+  }
+  expect(() => rig.crash()).toThrow('fsck --repair');
+});
+
+it('finds its header in an anchor zone that has turned read-only', () => {
+  const { rig } = withTwoRuns();
+  const before = readAnchor(new Medium(rig.device));
+  rig.device.breakZone(before.zone, 'read-only');
+  expect(readAnchor(new Medium(rig.device))).toEqual(before);
+});
