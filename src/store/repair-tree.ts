@@ -17,7 +17,7 @@ interface Subtree {
 export function rebuildTree(index: LoggedIndex): void {
   const { cache, shape, table } = index.parts;
   const frame = Buffer.alloc(shape.nodeBytes);
-  const nodes = [...table.blocks()].flatMap((block) => block.nodes).filter((node) => !node.retired);
+  const nodes = nodesOf(index);
   const leaves = nodes.flatMap((node) => soundLeaf(index, node, frame) ?? []);
   let level: (Subtree & { last?: Key })[] = [];
   for (const leaf of leaves.sort((one, other) => compareKeys(one.first, other.first))) {
@@ -39,6 +39,16 @@ export function rebuildTree(index: LoggedIndex): void {
     }
   }
   index.tree.reroot(level[0]!.id);
+}
+
+/** Those under a damaged branch too, which a walk from the root does not reach. */
+export function countDamagedLeaves(index: LoggedIndex): number {
+  const frame = Buffer.alloc(index.parts.shape.nodeBytes);
+  return nodesOf(index).filter((node) => node.block.level === 0 && !soundLeaf(index, node, frame)).length;
+}
+
+function nodesOf({ parts }: LoggedIndex): IndexNode[] {
+  return [...parts.table.blocks()].flatMap((block) => block.nodes).filter((node) => !node.retired);
 }
 
 function soundLeaf({ parts }: LoggedIndex, node: IndexNode, frame: Buffer): (Subtree & { last: Key }) | undefined {

@@ -7,16 +7,16 @@ import { checkStore, type Problem as StoreProblem } from '../../store/check.js';
 import { keyOf, objectOfKey } from '../../store/keys.js';
 import { POSITION_LIMIT } from '../../store/object-store.js';
 import { recover, type Recovery } from '../../store/recovery.js';
+import { countDamagedLeaves } from '../../store/repair-tree.js';
 import { Store } from '../../store/store.js';
 import type { ZonedDevice } from '../../zns/device.js';
-import { CellKind, VOLUME } from '../cells.js';
+import { CellKind, ROOT, VOLUME } from '../cells.js';
 import { FileType, timestampOf } from '../inode.js';
 import type { Finding } from './finding.js';
 import { Names } from './names.js';
 import { lowerBound, Survey } from './survey.js';
 
-/** The passes over the index go round the cache, so it serves only to look up names. */
-export const CHECK_CACHE_BYTES = MIB;
+const MAX_CACHE_BYTES = 16 * MIB;
 
 export interface CheckOptions {
   /** In milliseconds. */
@@ -57,7 +57,7 @@ export interface Report {
 
 /** Refuses, with the reason, a volume that gives a check nothing to start from. */
 export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }: CheckOptions): Report {
-  const options = { now, readOnly: true, cacheBytes: CHECK_CACHE_BYTES };
+  const options = { now, readOnly: true, cacheBytes: cacheBytesFor(device) };
   const recovery = recoverForCheck(device, options);
   const store = new Store(recovery, options);
   const storeProblems = checkStore(store, { onProgress }).problems;
@@ -78,6 +78,7 @@ export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }:
     if (problem.kind === 'accounts') report.problems.push({ kind: 'accounts', message: problem.message, files: [] });
     if (problem.kind === 'index') addIndexProblem(report, problem, store, survey, names);
   }
+  addHiddenLosses(report, storeProblems, store);
   for (const bad of report.badBlocks) {
     report.problems.push({
       kind: 'data',
@@ -92,6 +93,11 @@ export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }:
     report.problems.push({ kind: 'filesystem', message: finding.message, files: path === null ? [] : [path] });
   }
   return report;
+}
+
+/** The passes over the index go round the cache, so a small one will do. */
+export function cacheBytesFor({ geometry }: ZonedDevice): number {
+  return Math.min(MAX_CACHE_BYTES, (geometry.zoneCount * geometry.zoneCapacityBlocks * BLOCK_BYTES) / 256);
 }
 
 export function recoverForCheck(device: ZonedDevice, options: Parameters<typeof recover>[1]): Recovery {
@@ -136,7 +142,7 @@ function addIndexProblem(
   const numbers = survey.inodes.number;
   const [first, last] = [objectOfKey(keys.start[0]), objectOfKey(keys.end[0])];
   const known = numbers.slice(lowerBound(numbers, first), lowerBound(numbers, last + 1));
-  const missing = [...names.dangling.keys()].filter((number) => number >= first && number <= last);
+  const missing = [ROOT, ...names.dangling.keys()].filter((number) => number >= first && number <= last);
   const touched = new Set([...known, ...missing].filter((number) => overlaps(keys, number, CellKind.Inode, 0xff)));
   // Which blocks these have is not known without the list of pending frees.
   if (first === VOLUME && !engine.frees.isReadable) for (const number of engine.frees.objects) touched.add(number);
@@ -149,6 +155,14 @@ function addIndexProblem(
     if (!isDirectory || !overlaps(keys, number, CellKind.Entry, CellKind.Entry)) continue;
     losses.push({ file: names.pathOf(number), message: 'some of its entries may have been lost' });
   }
+}
+
+/** Without its branch, nothing says which keys a damaged leaf held. */
+function addHiddenLosses({ losses }: Report, problems: readonly StoreProblem[], { engine: { index } }: Store): void {
+  const nodes = problems.flatMap((problem) => (problem.kind === 'index' ? [problem.node] : []));
+  const leaves = nodes.filter((node) => index.parts.table.find(node)?.block.level === 0);
+  if (leaves.length === nodes.length || countDamagedLeaves(index) <= leaves.length) return;
+  losses.push({ file: null, message: 'index leaves under a damaged branch were lost; any directory may lack entries' });
 }
 
 function overlaps({ start, end }: KeyRange, object: number, firstKind: number, lastKind: number): boolean {

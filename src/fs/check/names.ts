@@ -51,7 +51,7 @@ export class Names {
   }
 
   typeOfMissing(number: number): number | undefined {
-    return this.#survey.entries.type[this.dangling.get(number) ?? -1];
+    return number === ROOT ? FileType.Directory : this.#survey.entries.type[this.dangling.get(number) ?? -1];
   }
 
   #nameOf(entry: number): Buffer | undefined {

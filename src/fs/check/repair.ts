@@ -20,7 +20,7 @@ export interface RepairOptions extends check.CheckOptions {
 
 /** `report` is that of a check of the volume as it is. The caller checks again to see what is left. */
 export function repairVolume(device: ZonedDevice, report: check.Report, options: RepairOptions): void {
-  const storeOptions = { now: options.now, cacheBytes: 16 * check.CHECK_CACHE_BYTES };
+  const storeOptions = { now: options.now, cacheBytes: check.cacheBytesFor(device) };
   try {
     report.losses.forEach(options.onLoss);
     repairStore(check.recoverForCheck(device, storeOptions));
