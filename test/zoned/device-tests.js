@@ -6,12 +6,11 @@ import { checkWornZones, contract, pattern } from '../zns/contract.js';
 import { kernelCounts, namespace, NAMESPACES, withNullBlk } from './drives.js';
 
 const MIB = 2 ** 20;
-/** Two conventional zones, 16 sequential ones, and half a zone at the end. */
-const SMALL = { size: 37, zone_nr_conv: 2, zone_max_open: 4, zone_max_active: 6 };
+/** Two conventional zones and 16 sequential ones. */
+const SMALL = { size: 36, zone_nr_conv: 2, zone_max_open: 4, zone_max_active: 6 };
 const SMALL_GEOMETRY = {
   zoneCount: 16,
   zoneSizeBlocks: 512,
-  zoneCapacityBlocks: 256,
   maxOpenZones: 4,
   maxActiveZones: 6,
 };
@@ -58,11 +57,15 @@ export const deviceTests = {
   },
 
   async 'contract on null_blk'() {
-    for (const blocksize of [4096, 512]) {
-      await withNullBlk({ ...SMALL, blocksize }, (path) => {
+    // The second ends in half a zone, which null_blk allows only if zones are wholly writable.
+    for (const variant of [
+      { blocksize: 4096, zone_capacity: 1 },
+      { blocksize: 512, zone_capacity: 2, size: 37 },
+    ]) {
+      await withNullBlk({ ...SMALL, ...variant }, (path) => {
         const conventional = pattern(1024, 'not ours');
         fs.writeFileSync(path, conventional, { flush: true });
-        runContract(path, SMALL_GEOMETRY);
+        runContract(path, { ...SMALL_GEOMETRY, zoneCapacityBlocks: variant.zone_capacity * 256 });
         assert.ok(fs.readFileSync(path).subarray(0, conventional.length).equals(conventional));
       });
     }
