@@ -10,6 +10,7 @@ const TEST_TOOLS = {
   losetup: 'mount',
   'mkfs.ext4': 'e2fsprogs',
   rsync: 'rsync',
+  script: 'bsdutils',
   setfacl: 'acl',
   setfattr: 'attr',
   sqlite3: 'sqlite3',

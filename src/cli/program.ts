@@ -24,6 +24,7 @@ export function createProgram(): Command {
     .description('A log-structured filesystem and block store for zoned flash.')
     .version(VERSION, '-V, --version', 'print the version')
     .helpOption('-h, --help', 'show this help')
+    .commandsGroup('Help:')
     .helpCommand('help [command]', 'show the help of a command')
     .enablePositionalOptions()
     .exitOverride()

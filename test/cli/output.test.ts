@@ -15,10 +15,18 @@ test('counts and shares', () => {
     '1,000 zones',
   ]);
   expect([formatPercent(1, 3, 1), formatPercent(0, 0)]).toEqual(['33.3%', '-']);
+  expect([formatPercent(9999, 10000, 1), formatPercent(5, 5)]).toEqual(['99.9%', '100%']);
 });
 
 test('a bar keeps its width, and shows anything above nothing', () => {
-  expect([0, NaN, 1e-9, 0.625, 1, 7].map((share) => bar(share, 4))).toEqual(['    ', '    ', '▏   ', '██▌ ', '████', '████']);
+  expect([0, NaN, 1e-9, 0.625, 1, 7].map((share) => bar(share, 4))).toEqual([
+    '    ',
+    '    ',
+    '▏   ',
+    '██▌ ',
+    '████',
+    '████',
+  ]);
 });
 
 test('a table lines up by what is visible', () => {

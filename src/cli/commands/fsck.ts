@@ -2,7 +2,7 @@ import type { CommandDefinition } from '../definition.js';
 
 export default {
   name: 'fsck',
-  summary: 'Check an image: its structure, its accounts and every checksum',
+  summary: 'check an image: its structure, its accounts and every checksum',
   examples: ['varve fsck disk.img', 'varve fsck disk.img --json', 'varve fsck disk.img --repair'],
   errorStatus: 8,
   define(command) {

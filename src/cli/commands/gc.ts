@@ -2,7 +2,7 @@ import type { CommandDefinition } from '../definition.js';
 
 export default {
   name: 'gc',
-  summary: "Collect garbage now, and give the space back to the image's host",
+  summary: 'collect garbage now, and shrink the image on its host',
   examples: ['varve gc mnt'],
   define(command) {
     command

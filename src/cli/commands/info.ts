@@ -2,7 +2,7 @@ import type { CommandDefinition } from '../definition.js';
 
 export default {
   name: 'info',
-  summary: "Show where a file's blocks lie, their classes and their age",
+  summary: "show where a file's blocks lie, their classes and their age",
   examples: ['varve info mnt/file', 'varve info /file --image vol.img --json'],
   define(command) {
     command

@@ -2,7 +2,7 @@ import type { CommandDefinition } from '../definition.js';
 
 export default {
   name: 'report',
-  summary: 'Write a page of charts about a volume, or about a command run on it',
+  summary: 'chart a volume, or a command run on it, as one HTML page',
   examples: ['varve report vol.img --out report.html', 'varve report mnt --out report.html -- fio job.fio'],
   define(command) {
     command

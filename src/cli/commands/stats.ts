@@ -4,7 +4,7 @@ import { number } from '../parsers.js';
 
 export default {
   name: 'stats',
-  summary: 'Show where the written bytes went, and the state of a volume',
+  summary: 'show where the written bytes went, and the state of a volume',
   examples: ['varve stats mnt', 'varve stats mnt --watch 2', 'varve stats vol.img --json'],
   define(command) {
     command

@@ -3,7 +3,7 @@ import type { CommandDefinition } from '../definition.js';
 
 export default {
   name: 'zones',
-  summary: 'List the zones, or draw them as a map',
+  summary: 'list the zones, or draw them as a map',
   examples: ['varve zones mnt', 'varve zones mnt --map', 'varve zones vol.img --json'],
   define(command) {
     command

@@ -31,7 +31,7 @@ export function zoneMap(zones: readonly ZoneStats[], terminalColumns: number): s
   return [
     ...lines,
     '',
-    `A cell is ${unit}, then the live share, from blank to full (${LEVELS.trim()}).`,
+    `A cell is ${unit}, then a bar for the live share.`,
     table(['stream', 'zones', 'live', 'share'], key),
   ].join('\n');
 }

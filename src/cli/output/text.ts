@@ -25,9 +25,11 @@ export function formatCount(count: number): string {
   return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
 }
 
-/** `part` as a share of `whole`, and a dash for a share of nothing. */
+/** `part` as a share of `whole`, and a dash for a share of nothing. Only the whole is 100%. */
 export function formatPercent(part: number, whole: number, digits = 0): string {
-  return whole > 0 ? `${((100 * part) / whole).toFixed(digits)}%` : '-';
+  if (!(whole > 0)) return '-';
+  const most = part < whole ? 100 - 10 ** -digits : Infinity;
+  return `${Math.min(most, (100 * part) / whole).toFixed(digits)}%`;
 }
 
 /** `countOf(1, 'zones')` is "1 zone". */

@@ -3,7 +3,7 @@ import * as Plot from '@observablehq/plot';
 import { formatSize } from '../../base/size.js';
 import type { StoreStats, Writes } from '../../store/stats.js';
 import { CAUSES } from '../inspect/causes.js';
-import { countOf, formatCount, formatPercent } from '../output/text.js';
+import { countOf, formatPercent } from '../output/text.js';
 import { colourOf, draw, section, type Series } from './drawing.js';
 import type { Markup } from './markup.js';
 
@@ -74,6 +74,9 @@ export function cacheBars({ cache: { policy, hits, misses, frames, cleanTarget }
     label: countOf(count, 'frames'),
   });
   const bars = [pool('clean pool', 'index', cleanTarget), pool('dirty pool', 'journal', frames - cleanTarget)];
-  const note = `${policy}: ${formatPercent(hits, hits + misses, 1)} of ${formatCount(hits + misses)} lookups hit.`;
-  return section('Cache split', note, barChart('The split of the node cache', bars));
+  return section('Cache split', cacheNote(policy, hits, misses), barChart('The split of the node cache', bars));
+}
+
+export function cacheNote(policy: string, hits: number, misses: number): string {
+  return `How ${policy} shares out the node cache. ${formatPercent(hits, hits + misses, 1)} of ${countOf(hits + misses, 'lookups')} hit.`;
 }

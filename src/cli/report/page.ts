@@ -29,7 +29,8 @@ export interface Report {
   run?: Run;
 }
 
-const MOST_OPERATIONS = 8;
+const MOST_OPERATIONS = 7;
+const SEPBIT_CLASSES = ' 1 and 2 take short- and long-lived writes, 3 copies from 1, and 4 to 6 other copies, by age.';
 
 export function page({ name, stats, zones, run }: Report): string {
   const before = run?.samples[0]!.stats;
@@ -110,7 +111,7 @@ function classSection({ placement, geometry }: VolumeStats): Markup {
     formatCount(zones),
     formatPercent(liveBytes, zones * geometry.zoneCapacityBytes),
   ]);
-  const note = `What ${placement.policy} has put in each class since mkfs, and what is left.`;
+  const note = `What ${placement.policy} has put in each class since mkfs, and what is left.${placement.policy === 'sepbit' ? SEPBIT_CLASSES : ''}`;
   return section('Classes', note, tableOf(['class', 'written', 'live', 'zones', 'live share'], rows));
 }
 

@@ -31,7 +31,7 @@ code { color: var(--ink); font: 13px ui-monospace, monospace; }
 .alarm { color: var(--alarm); font-weight: 600; }
 .figures, main { display: grid; gap: 14px; margin: 14px 0; }
 .figures { grid-template-columns: repeat(4, 1fr); }
-.figures div, section { min-width: 0; padding: 14px 16px; background: var(--card); border: 1px solid var(--rule); border-radius: 8px; }
+.figures div, section { min-width: 0; padding: 14px clamp(10px, 2vw, 16px); background: var(--card); border: 1px solid var(--rule); border-radius: 8px; }
 dt { color: var(--faint); font-size: 13px; }
 dd { margin: 0; font-size: clamp(20px, 3vw, 28px); font-weight: 650; }
 main { grid-template-columns: 1fr 1fr; }
@@ -46,5 +46,6 @@ svg { display: block; width: 100%; height: auto; margin-top: 8px; overflow: visi
 table { width: 100%; margin-top: 8px; border-collapse: collapse; font-size: 13px; }
 th, td { padding: 4px 0 4px 6px; border-top: 1px solid var(--rule); text-align: right; white-space: nowrap; }
 thead th { border: 0; color: var(--faint); font-weight: 400; }
-th:first-child { padding-left: 0; text-align: left; font-weight: 400; }
+@container (max-width: 420px) { table { font-size: 11px; } th, td { padding-left: 4px; white-space: normal; } }
+th:first-child { padding-left: 0; overflow-wrap: anywhere; text-align: left; font-weight: 400; }
 `);

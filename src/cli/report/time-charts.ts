@@ -2,7 +2,7 @@
 import * as Plot from '@observablehq/plot';
 import { formatSize, MIB } from '../../base/size.js';
 import { CAUSES, formatAmplification, writesBetween } from '../inspect/causes.js';
-import { formatCount, formatPercent } from '../output/text.js';
+import { cacheNote } from './bar-charts.js';
 import { colourOf, draw, legend, section, type Series } from './drawing.js';
 import type { Markup } from './markup.js';
 import type { Sample } from './timeline.js';
@@ -51,10 +51,12 @@ export function throughputChart(samples: readonly Sample[]): Markup {
   const highest = Math.max(0.01, ...lines.flatMap(({ steps }) => steps.map(([, rate]) => rate!)));
   const chart = draw('Throughput over time', (width) =>
     overTime(samples, width, { label: 'MiB/s', domain: [0, highest] }, [
-      lines.map(({ one, steps }) => [
-        Plot.areaY(steps, { x: '0', y2: '1', y1: 0, fill: colourOf(one), fillOpacity: 0.14 }),
-        Plot.line(steps, { stroke: colourOf(one) }),
-      ]),
+      lines.slice(0, 2).map(({ one, steps }) => {
+        // Opaque, so that what shows of the device's area is the excess over what was requested.
+        const fill = `color-mix(in srgb, ${colourOf(one)} 20%, var(--card))`;
+        return Plot.areaY(steps, { x: '0', y1: 0, y2: '1', fill });
+      }),
+      lines.map(({ one, steps }) => Plot.line(steps, { stroke: colourOf(one) })),
     ]),
   );
   const { requestedBytes } = writesBetween(samples[0]!.stats.writes, samples.at(-1)!.stats.writes);
@@ -100,9 +102,9 @@ export function amplificationChart(samples: readonly Sample[]): Markup {
 export function cacheChart(samples: readonly Sample[]): Markup {
   const [first, last] = [samples[0]!.stats.cache, samples.at(-1)!.stats.cache];
   const series = [
-    { name: 'clean pool', colour: 'index' },
-    { name: 'dirty pool', colour: 'journal' },
-    { name: 'frames that are dirty', colour: 'ink' },
+    { name: 'target for clean nodes', colour: 'index' },
+    { name: 'for dirty ones', colour: 'journal' },
+    { name: 'dirty in fact', colour: 'ink' },
   ] satisfies [Series, Series, Series];
   const points = samples.map(({ seconds, stats }) => ({ seconds, ...stats.cache }));
   const shared = { x: 'seconds', curve: 'step-after' } as const;
@@ -114,7 +116,6 @@ export function cacheChart(samples: readonly Sample[]): Markup {
       Plot.line(points, { x: 'seconds', y: 'dirtyFrames' }),
     ]),
   );
-  const [hits, misses] = [last.hits - first.hits, last.misses - first.misses];
-  const note = `${last.policy}: ${formatPercent(hits, hits + misses, 1)} of ${formatCount(hits + misses)} lookups hit.`;
+  const note = cacheNote(last.policy, last.hits - first.hits, last.misses - first.misses);
   return section('Cache split', note, chart, legend(series));
 }
