@@ -26,6 +26,7 @@ export class ControlServer {
 
   /** `inode` is the file that was asked, and `uid` the user who asks. */
   answer(name: Buffer, inode: number, uid: number): Buffer {
+    this.#meter.omit();
     const [, query, first = 0, second = 0] = QUESTION.exec(name.toString('latin1', PREFIX.length)) ?? [];
     return Buffer.from(JSON.stringify(this.#ask(query, Number(first), Number(second), inode, uid)));
   }

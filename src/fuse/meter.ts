@@ -17,11 +17,22 @@ export class Histogram {
 /** What a driver counts about its requests. */
 export class Meter {
   readBytes = 0;
+  #omitsRequest = false;
   readonly #histograms = new Map<string, Histogram>();
 
   histogram(operation: string): Histogram {
     if (!this.#histograms.has(operation)) this.#histograms.set(operation, new Histogram());
     return this.#histograms.get(operation)!;
+  }
+
+  /** Leaves out the request that is being answered, so that an inspector does not see itself. */
+  omit(): void {
+    this.#omitsRequest = true;
+  }
+
+  record(histogram: Histogram, elapsedMs: number): void {
+    if (!this.#omitsRequest) histogram.record(elapsedMs);
+    this.#omitsRequest = false;
   }
 
   latency(): Latency {

@@ -51,6 +51,7 @@ describe.skipIf(lacksFuse())('bad input', () => {
     ['mount free.img text', 1, /not a directory/],
     ['mount new.img other --create 1M', 1, /cannot hold a volume/],
     ['mount free.img other --log-file missing/log', 1, /log file/],
+    ['mount free.img other --log-file free.img', 2, /the image itself/],
     ['mount free.img other -o noatim', 2, /did you mean noatime/],
     ['mount free.img other --placement sepbti', 2, /did you mean sepbit/],
     ['mount free.img other -o placement=fk', 2, /placement/],

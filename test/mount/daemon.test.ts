@@ -121,6 +121,11 @@ describe.skipIf(lacksFuse())('the control channel', () => {
     );
   });
 
+  test('is left out of the latencies', () => {
+    const volume = makeVolume().mount();
+    expect(volume.stats().latency).toEqual(volume.stats().latency);
+  });
+
   test('collects step by step, and the image shrinks', () => {
     const volume = makeVolume().mount();
     volume.run('head -c 30M /dev/zero > file; sync file; truncate -s 1M file');

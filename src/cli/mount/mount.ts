@@ -22,6 +22,9 @@ export interface MountFlags {
 export async function mount(image: string, directory: string, options: MountOptions, flags: MountFlags): Promise<void> {
   const settings = { image: canonicalPath(image), directory: canonicalPath(directory), options };
   checkOptions(options);
+  if (options.logFile && canonicalPath(options.logFile) === settings.image) {
+    throw new UsageError('the log file is the image itself; choose another');
+  }
   checkMountPoint(directory, settings.directory, options);
   checkFuseDevice();
   const earlier = mountOfImage(settings.image);

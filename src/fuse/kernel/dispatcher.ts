@@ -65,7 +65,7 @@ export class Dispatcher {
     if (!route?.silent) this.#reply(result);
     if (this.#traces) this.#trace(route, result);
     const endMs = performance.now();
-    route?.histogram.record(endMs - startMs);
+    if (route !== undefined) this.#volume.meter.record(route.histogram, endMs - startMs);
     return endMs;
   }
 

@@ -99,7 +99,7 @@ class NativeSession implements Session {
       }
       if (repliesWithCount) reply(result || (value as number));
       else reply(result, value);
-      histogram.record(performance.now() - startMs);
+      this.#volume.meter.record(histogram, performance.now() - startMs);
       this.#stepWithin(STEP_MS);
     };
   }
