@@ -2,7 +2,7 @@ import { pino } from 'pino';
 import { expect, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { MIB } from '../../src/base/size.js';
-import { geometryOf } from '../../src/cli/mkfs/geometry.js';
+import { geometryOf } from '../../src/library/geometry.js';
 import { DEFAULT_OPTIONS } from '../../src/cli/mount/options.js';
 import { checkVolume } from '../../src/fs/check/check.js';
 import { formatFilesystem } from '../../src/fs/format.js';
