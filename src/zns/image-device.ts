@@ -2,7 +2,7 @@
 // the table and one fdatasync. A failed flush sticks: the host may have dropped the data, and would not say so twice.
 import { UserError } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import { DeviceError, type Geometry, Status } from './device.js';
+import { DeviceError, type Geometry, Status, type ZonedDevice } from './device.js';
 import { EmulatedDevice } from './emulated-device.js';
 import { FlushPreparer } from './flush-preparer.js';
 import type { HostFile } from './host-file.js';
@@ -12,8 +12,8 @@ import { codeOf, reasonOf } from './system-calls.js';
 
 export interface ImageOptions {
   readonly readOnly?: boolean;
-  /** Opens an image that has lost both copies of part of its table, and takes those zones to be full. */
-  readonly salvage?: boolean;
+  /** Lets an image open that has lost pointers. It is shown each such zone as full, and returns the pointer. */
+  readonly salvage?: ((device: ZonedDevice, zone: number) => number) | undefined;
   /** Hears of damage that the device has worked around. */
   readonly onProblem?: (message: string) => void;
 }
@@ -51,19 +51,19 @@ export class ImageDevice extends EmulatedDevice {
     const device = new ImageDevice(file, header, options.readOnly ?? false);
     const table = device.#table;
     const { mendedSectors, lostZones } = table.read();
+    for (let zone = 0; zone < header.geometry.zoneCount; zone++) {
+      device.setZone(zone, table.stateOf(zone), table.dataBlocksOf(zone));
+    }
     if (lostZones.length > 0) {
       const loss = `the zone table of ${name} has lost the pointers of ${lostZones.length} zones`;
       if (!options.salvage) throw new UserError(`${loss}; run \`varve fsck --repair\` on it`);
-      for (const zone of lostZones) table.set(zone, 'full', header.geometry.zoneCapacityBlocks);
-      options.onProblem?.(`${loss}, which are taken to be full`);
+      for (const zone of lostZones) device.#salvage(zone, options.salvage);
+      options.onProblem?.(loss);
     }
     if (mendedSectors > 0) options.onProblem?.(`one copy of the zone table of ${name} is damaged; the other is in use`);
     if (header.damagedCopies.length > 0) {
       options.onProblem?.(`one copy of the header of ${name} is damaged; the other is in use`);
       device.#mendHeader = () => writeHeader(file, header, header.damagedCopies);
-    }
-    for (let zone = 0; zone < header.geometry.zoneCount; zone++) {
-      device.setZone(zone, table.stateOf(zone), table.dataBlocksOf(zone));
     }
     return device;
   }
@@ -126,6 +126,14 @@ export class ImageDevice extends EmulatedDevice {
 
   protected willChange(zone: number): void {
     this.#checkWritable();
+    this.#changedZones.add(zone);
+  }
+
+  #salvage(zone: number, findPointer: NonNullable<ImageOptions['salvage']>): void {
+    const capacity = this.geometry.zoneCapacityBlocks;
+    this.setZone(zone, 'full', capacity);
+    const blocks = findPointer(this, zone);
+    if (blocks < capacity) this.setZone(zone, blocks === 0 ? 'empty' : 'closed', blocks);
     this.#changedZones.add(zone);
   }
 

@@ -154,7 +154,7 @@ describe("damage to the image's own blocks", () => {
     const { file } = writtenImage();
     for (const start of [TABLE_POSITION, TABLE_POSITION + 4096]) file.bytes[start + 20] ^= 1;
     expect(() => ImageDevice.open(file, 'image')).toThrow(`lost the pointers of ${ZONES_PER_SECTOR} zones; run`);
-    ImageDevice.open(file, 'image', { salvage: true }).flush();
+    ImageDevice.open(file, 'image', { salvage: () => GEOMETRY.zoneCapacityBlocks }).flush();
     const device = ImageDevice.open(file, 'image');
     expect([0, ZONES_PER_SECTOR].map((zone) => device.report(zone).state)).toEqual(['full', 'empty']);
     const found = Buffer.alloc(2 * 4096);

@@ -1,6 +1,7 @@
 import { formatSize } from '../../base/size.js';
 import { checkVolume, type Loss, type Problem, type Report } from '../../fs/check/check.js';
 import { repairVolume } from '../../fs/check/repair.js';
+import { findLostPointer } from '../../log/lost-pointer.js';
 import type { ZonedDevice } from '../../zns/device.js';
 import { openDevice } from '../../zns/open-device.js';
 import { Progress } from '../output/progress.js';
@@ -22,7 +23,8 @@ interface Options {
 export function fsck(image: string, { repair = false, json = false }: Options): number {
   const imageProblems: Problem[] = [];
   const onProblem = (message: string) => imageProblems.push({ kind: 'image', message, files: [] });
-  const device = openDevice(image, { readOnly: !repair, salvage: repair, waitMs: LOCK_WAIT_MS, onProblem });
+  const salvage = repair ? findLostPointer : undefined;
+  const device = openDevice(image, { readOnly: !repair, salvage, waitMs: LOCK_WAIT_MS, onProblem });
   try {
     const found = check(device, 'checking');
     const problems = [...imageProblems, ...found.problems];
