@@ -26,7 +26,7 @@ export class GroupedStack {
     return Math.max(this.#groups.listOf(slot) + 1, this.#conditions[slot]!);
   }
 
-  /** Puts the page, found at `slot`, on top for pools of `shares` or more. It leaves if there is no such pool. */
+  /** Notes a use of the page, found at `slot`, by pools of `shares` or more. It leaves if there is no such pool. */
   place(page: number, slot: number, shares: number): void {
     const groups = this.#groups;
     const sizes = this.#groupSizes;
@@ -34,8 +34,9 @@ export class GroupedStack {
       if (slot !== NO_SLOT) groups.remove(slot);
       return;
     }
-    // Smaller pools never get the page, so it must not push their pages down.
-    let group = shares - 1;
+    // On top, as in the paper, the page would push down those of pools that never get it; at its own depth, it would
+    // leave the larger pools too soon. Halfway predicts best.
+    let group = (shares - 1) >> 1;
     if (slot === NO_SLOT) slot = groups.add(page, group);
     else groups.move(slot, group);
     this.#conditions[slot] = shares;
