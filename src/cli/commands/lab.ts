@@ -55,7 +55,7 @@ export default {
     addExamples(index, ['varve lab index --frames 100', 'varve lab index --experiment ablation --load postmark']);
 
     const cache = addLab(lab, 'cache', 'race the cache policies on one trace', CACHE_EXPERIMENTS)
-      .option('--accesses <count>', 'the length of a trace (default: 14e6, or 2e6 in a sweep)', integer(1000, 1e8))
+      .option('--accesses <count>', 'the length of a trace (default: 14e6, or 2e6 in a sweep)', integer(1000, 5e7))
       .option('--pages <count>', 'pages to choose from (default: 262144)', integer(2, 1e7))
       .option('--frames <count>', 'pages that the cache holds (default: 8192)', integer(2, 1e6))
       .option('--write-share <share>', 'from 0 to 1 (default: 0.15)', number(0, 1))

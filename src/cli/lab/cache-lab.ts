@@ -1,7 +1,9 @@
 import { CACHE_EXPERIMENTS, type CacheRow, type CacheSetup, PAPER_SETUP } from '../../lab/cache/experiments.js';
+import type { Trial } from '../../lab/experiment.js';
 import type { CacheExperiment } from '../commands/lab.js';
 import { formatPercent, printJson } from '../output/text.js';
-import { type Columns, printRows, refuseUnused, runTrials } from './trials.js';
+import { type Columns, printRows, refuseUnused } from './rows.js';
+import { runTrials } from './trials.js';
 
 interface Options extends Partial<CacheSetup> {
   readonly experiment: CacheExperiment;
@@ -21,11 +23,15 @@ const UNUSED: Record<CacheExperiment, readonly string[]> = {
   filesystem: Object.keys(PAPER_SETUP).filter((option) => option !== 'asymmetry'),
 };
 
-export function runCacheLab(options: Options): void {
+export function trialsOf(options: Options): Trial<CacheRow>[] {
+  const accesses = options.experiment === 'paper' ? PAPER_SETUP.accesses : SWEEP_ACCESSES;
+  return CACHE_EXPERIMENTS[options.experiment]({ ...PAPER_SETUP, accesses, ...options });
+}
+
+export async function runCacheLab(options: Options): Promise<void> {
   const { experiment, json } = options;
   refuseUnused(options, UNUSED[experiment]);
-  const accesses = experiment === 'paper' ? PAPER_SETUP.accesses : SWEEP_ACCESSES;
-  const rows = runTrials(CACHE_EXPERIMENTS[experiment]({ ...PAPER_SETUP, accesses, ...options }));
+  const rows = await runTrials<CacheRow>(import.meta.url, options);
   if (json) return printJson(rows);
   const lruOf = ({ workload }: CacheRow) => rows.find((row) => row.workload === workload && row.name === 'lru')!;
   const columns: Columns<CacheRow> = {

@@ -3,10 +3,12 @@ import { PROGRAM_TO_READ_COST } from '../../index/shape.js';
 import { deleteTrials, insertTrials, PAPER_SETUP, type PaperSetup, searchTrials } from '../../lab/index/paper.js';
 import type { IndexRow } from '../../lab/index/row.js';
 import { ZONED_EXPERIMENTS } from '../../lab/index/zoned.js';
+import type { Trial } from '../../lab/experiment.js';
 import type { LoadName } from '../../lab/loads.js';
 import type { IndexExperiment } from '../commands/lab.js';
 import { formatCount, formatPercent, printJson } from '../output/text.js';
-import { type Columns, printRows, refuseUnused, runTrials } from './trials.js';
+import { type Columns, printRows, refuseUnused } from './rows.js';
+import { runTrials } from './trials.js';
 
 interface Options extends Partial<PaperSetup> {
   readonly experiment: IndexExperiment;
@@ -44,17 +46,22 @@ const ZONED_COLUMNS: Columns<IndexRow> = {
   ...COSTS,
 };
 
-export function runIndexLab(options: Options): void {
-  const { experiment, load, scale = 1, json } = options;
-  const isOnNand = experiment === 'insert' || experiment === 'delete' || experiment === 'search';
-  refuseUnused(options, isOnNand ? ['load', 'scale'] : Object.keys(PAPER_SETUP));
-  const rows = runTrials(
-    isOnNand
-      ? NAND_EXPERIMENTS[experiment]({ ...PAPER_SETUP, ...options })
-      : ZONED_EXPERIMENTS[experiment]({ loads: load && [...new Set(load)], scale }),
-  );
+function isOnNand(experiment: IndexExperiment): experiment is keyof typeof NAND_EXPERIMENTS {
+  return experiment in NAND_EXPERIMENTS;
+}
+
+export function trialsOf(options: Options): Trial<IndexRow>[] {
+  const { experiment, load, scale = 1 } = options;
+  if (isOnNand(experiment)) return NAND_EXPERIMENTS[experiment]({ ...PAPER_SETUP, ...options });
+  return ZONED_EXPERIMENTS[experiment]({ loads: load && [...new Set(load)], scale });
+}
+
+export async function runIndexLab(options: Options): Promise<void> {
+  const { experiment, json } = options;
+  refuseUnused(options, isOnNand(experiment) ? ['load', 'scale'] : Object.keys(PAPER_SETUP));
+  const rows = await runTrials<IndexRow>(import.meta.url, options);
   if (json) printJson(rows);
-  else if (isOnNand) printRows(rows, NAND_COLUMNS, `Pages are 2 KiB. ${COSTS_NOTE}`);
+  else if (isOnNand(experiment)) printRows(rows, NAND_COLUMNS, `Pages are 2 KiB. ${COSTS_NOTE}`);
   else
     printRows(rows, ZONED_COLUMNS, `Share: index and journal, of all bytes appended. Pages are 4 KiB.\n${COSTS_NOTE}`);
 }

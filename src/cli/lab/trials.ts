@@ -1,52 +1,59 @@
+// Runs an experiment's trials on a few threads. Each is seeded and stands alone, so the rows do not depend on how many.
+import { once } from 'node:events';
+import { availableParallelism } from 'node:os';
+import { Worker } from 'node:worker_threads';
 import type { Trial } from '../../lab/experiment.js';
-import { UsageError } from '../definition.js';
-import { paint } from '../output/colour.js';
 import { Progress } from '../output/progress.js';
-import { table } from '../output/table.js';
-import { print } from '../output/text.js';
 
-/** Trials report progress far more often than it is worth looking at the clock. */
-const LEAST_PROGRESS = 0.002;
+/** Each thread sets up its own traces and volumes. */
+const MAX_THREADS = 4;
+const PROGRESS_INTERVAL_MS = 200;
 
-export type Columns<Row> = Record<string, (row: Row) => string>;
+export interface TrialWork {
+  /** A module whose `trialsOf(options)` gives the trials. */
+  readonly url: string;
+  readonly options: unknown;
+  /** Its one number counts the trials that no thread has taken. */
+  readonly untaken: Int32Array;
+  /** By trial, the share that is done. */
+  readonly done: Float32Array;
+}
 
-/** It empties `trials`, so that what each has set up can be freed. */
-export function runTrials<Row>(trials: Trial<Row>[]): Row[] {
+export interface TrialSource<Row> {
+  trialsOf(options: unknown): Trial<Row>[];
+}
+
+export async function runTrials<Row>(url: string, options: unknown): Promise<Row[]> {
+  const labels = ((await import(url)) as TrialSource<Row>).trialsOf(options).map(({ label }) => label);
+  const untaken = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)).fill(labels.length);
+  const done = new Float32Array(new SharedArrayBuffer(labels.length * Float32Array.BYTES_PER_ELEMENT));
+  const workerData: TrialWork = { url, options, untaken, done };
+  const threadCount = Math.min(MAX_THREADS, availableParallelism(), labels.length);
+  const threads = Array.from(
+    { length: threadCount },
+    () => new Worker(new URL('trial-thread.js', import.meta.url), { workerData }),
+  );
+
   const progress = new Progress('lab');
-  const total = trials.length;
-  const rows: Row[] = [];
-  for (let done = 0; done < total; done++) {
-    const { label, run } = trials.shift()!;
-    let shown = 0;
-    progress.update(done, total, label);
-    rows.push(
-      ...run((share) => {
-        if (share - shown >= LEAST_PROGRESS) progress.update(done + (shown = share), total, label);
-      }),
+  const timer = setInterval(() => {
+    const running = labels[done.findLastIndex((share) => share < 1)];
+    progress.update(
+      done.reduce((sum, share) => sum + share),
+      labels.length,
+      running,
     );
+  }, PROGRESS_INTERVAL_MS);
+  try {
+    const results = await Promise.all(
+      threads.map(async (thread) => (await once(thread, 'message'))[0] as [number, Row[]][]),
+    );
+    return results
+      .flat()
+      .sort(([one], [other]) => one - other)
+      .flatMap(([, rows]) => rows);
+  } finally {
+    clearInterval(timer);
+    progress.clear();
+    await Promise.all(threads.map((thread) => thread.terminate()));
   }
-  progress.clear();
-  return rows;
-}
-
-/** A table for each workload, and then what the columns mean. */
-export function printRows<Row extends { name: string; workload: string }>(
-  rows: Row[],
-  columns: Columns<Row>,
-  note: string,
-) {
-  for (const workload of new Set(rows.map((row) => row.workload))) {
-    const own = rows.filter((row) => row.workload === workload);
-    const cells = own.map((row) => [row.name, ...Object.values(columns).map((cell) => cell(row))]);
-    print(`${table([workload, ...Object.keys(columns)], cells)}\n`);
-  }
-  print(paint('dim', note));
-}
-
-/** An option that would change nothing must not seem to have been measured. */
-export function refuseUnused(options: { experiment: string }, unused: readonly string[]): void {
-  const given = unused.find((option) => option in options);
-  if (given === undefined) return;
-  const flag = given.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
-  throw new UsageError(`--${flag} has no effect on the ${options.experiment} experiment; leave it out`);
 }

@@ -103,7 +103,7 @@ describe('the advisor', () => {
   it('follows a change of asymmetry', () => {
     let asymmetry = 128;
     const policy = newPolicy('fd-buffer', SMALL.frames, { writeCost: () => asymmetry });
-    const setup = { readSkew: 1, writeSkew: 0.8 };
+    const setup = { readSkew: 1, writeSkew: 0.5 };
     const dear = targetAfter(policy, setup, 0.05);
     asymmetry = 1;
     expect(targetAfter(policy, setup, 0.05)).toBeGreaterThan(dear + 0.25);

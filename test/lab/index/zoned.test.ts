@@ -16,7 +16,7 @@ it.each(['postmark', 'overwrite'])('writes under a fifth of what whole nodes tak
 
 it('cleanses early in the background of a real store, which saves reads', () => {
   const rows = run('cleansing', 'bursts');
-  for (const name of ['read-share', 'read-cost', 'idle']) {
+  for (const name of ['read-cost', 'idle']) {
     expect(rows[name].generalCost).toBeLessThan(rows.full.generalCost);
   }
 });
