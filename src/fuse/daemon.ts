@@ -44,6 +44,7 @@ export async function runDaemon(settings: MountSettings, { foreground, onReady }
 
   const stopForBug = (error: unknown): never => {
     log.fatal({ err: error }, 'stopped by a bug, at the last commit; run `varve umount`, then mount again');
+    session.stop();
     process.exit(BUG_STATUS);
   };
   process.on('uncaughtException', stopForBug);

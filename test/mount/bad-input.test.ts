@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ROOT } from '../../scripts/lib/run.js';
 import { checksum } from '../../src/base/checksum.js';
 import { varveMounts } from '../../src/fuse/mount-table.js';
 import { runVarve, VARVE } from '../cli/run-varve.js';
@@ -73,6 +74,17 @@ describe.skipIf(lacksFuse())('bad input', () => {
   test.skipIf(lacksRoot())('no /dev/fuse', () => {
     const script = `unshare --mount sh -ec 'mount -t tmpfs tmpfs /dev; "$@" mount new.img other --create 64M' sh "$@"`;
     expectRefusal(() => inFolder(script, [process.execPath, VARVE]), 1, /\/dev\/fuse.*modprobe/);
+  });
+
+  test('fuse-native is not installed', () => {
+    const copy = 'mkdir -p bare/node_modules; cp -r "$1/bin" "$1/dist" "$1/package.json" bare';
+    succeed(
+      inFolder(`${copy}; ln -s "$1"/node_modules/* bare/node_modules; rm -f bare/node_modules/fuse-native`, [ROOT]),
+    );
+    const bare = (line) => inFolder(`"$1" bare/bin/varve.js ${line}`, [process.execPath]);
+    expectRefusal(() => bare('mount free.img other --driver fuse-native'), 1, /cannot load fuse-native.*driver=kernel/);
+    succeed(bare('mount free.img other'));
+    succeed(bare('umount other'));
   });
 
   test('--create makes an image once, for its owner alone', () => {

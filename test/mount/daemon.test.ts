@@ -48,6 +48,37 @@ for (const [driver, lacksDriver] of [
       expect(volume.mount().run('cat file')).toBe('mapped');
     });
 
+    test('unmounts on SIGTERM under load', async () => {
+      const volume = makeVolume().mount(options);
+      const { pid } = volume.stats();
+      const load = spawn('sh', ['-c', 'exec 3<>file; while head -c 4096 /dev/zero 1<>/dev/fd/3; do :; done'], {
+        cwd: volume.directory,
+        stdio: 'ignore',
+      });
+      await until(() => volume.stats().writes.requestedBytes > 0);
+      process.kill(pid, 'SIGTERM');
+      await until(() => hasEnded(pid) && load.exitCode !== null);
+      expect(volume.log().at(-1).msg).toBe('unmounted');
+    });
+
+    test('stops at a bug, and commits nothing more', async () => {
+      const volume = makeVolume();
+      const plant = `import { Filesystem } from '${new URL('../../dist/fs/filesystem.js', import.meta.url)}';
+        Filesystem.prototype.rmdir = () => null.planted;`;
+      const env = { ...process.env, NODE_OPTIONS: `--import data:text/javascript,${encodeURIComponent(plant)}` };
+      succeed(
+        runVarve(['mount', volume.image, volume.directory, '-o', options, '--log-file', volume.logFile], { env }),
+      );
+      const pid = volume.control.pid();
+      volume.run('mkdir synced; sync .; mkdir unsynced');
+      expect(errnoOf(() => fs.rmdirSync(volume.path('synced')))).toMatch(/ECONNABORTED|ENOTCONN/);
+      await until(() => hasEnded(pid));
+      expect(volume.log().at(-1)).toMatchObject({ level: 60, err: { type: 'TypeError' } });
+      fs.truncateSync(volume.logFile);
+      volume.remount();
+      expect(volume.run('ls')).toBe('synced\n');
+    });
+
     test('commits after a plain unmount, and the next mount waits for that', () => {
       const volume = makeVolume().mount(options);
       volume.run('head -c 8M /dev/zero > file');

@@ -25,11 +25,12 @@ describe.skipIf(lacks('git', 'sqlite3', 'rsync', 'setfacl', 'setfattr'))('real p
       expect(run("sqlite3 db 'pragma integrity_check; select count(*) from t'")).toBe('ok\n2000\n');
     });
 
-    // Both set a modification time alone, which libfuse 2 drops.
-    test.skipIf(isNative)('rsync has nothing to do the second time, and tar finds no difference', () => {
+    test('rsync has nothing to do the second time, and tar finds no difference', () => {
       copySource();
       run('cd tree; ln size.ts hard; ln -s size.ts soft; setfattr -n user.k -v v hard; setfacl -m u:7:r -m d:g:8:x .');
       expect(run('rsync -aHAX tree/ copy; rsync -aHAXi tree/ copy')).toBe('');
+      // tar sets a modification time alone, which libfuse 2 drops.
+      if (isNative) return;
       run('tar --xattrs --acls --format=posix -cf t.tar tree; mkdir out; tar --xattrs --acls -xpf t.tar -C out');
       expect(run('tar -df t.tar -C out; rsync -aHAXin tree/ out/tree')).toBe('');
     });
