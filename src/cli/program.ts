@@ -30,7 +30,7 @@ export function createProgram(): Command {
     .exitOverride()
     .configureOutput({ outputError: () => {}, getOutHasColors: hasColour })
     .configureHelp({ styleTitle: (title) => paint('bold', title), subcommandTerm: (command) => command.name() });
-  addExamples(program, ['varve mount vol.img mnt --create 4G', 'varve stats mnt', 'varve umount mnt']);
+  addExamples(program, ['mkdir mnt && varve mount vol.img mnt --create 4G', 'varve stats mnt', 'varve umount mnt']);
 
   for (const { name, summary, examples, define } of DEFINITIONS) {
     const group = Object.entries(GROUPS).find(([, names]) => names.includes(name))![0];

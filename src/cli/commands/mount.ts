@@ -7,7 +7,7 @@ export default {
   name: 'mount',
   summary: 'mount a volume on a directory',
   examples: [
-    'varve mount vol.img mnt --create 4G',
+    'mkdir -p mnt && varve mount vol.img mnt --create 4G',
     'varve mount vol.img mnt -o noatime,cache=256M',
     'varve mount vol.img mnt -f --log-level debug',
   ],
@@ -17,7 +17,7 @@ export default {
       .argument('<image>', 'an image made by mkfs')
       .argument('<dir>', 'the mount point')
       .option('-f, --foreground', 'stay in the foreground, and log to standard error')
-      .option('--create <size>', 'make the image and the mount point first, if they are missing', size)
+      .option('--create <size>', 'make the image first, if it is missing', size)
       .option('-o, --options <list>', 'the options below without their dashes, such as ro,cache=1G')
       .on('option:options', (list: string) => Object.assign(options, parseOptionList(list)))
       .optionsGroup('Mount options:');
