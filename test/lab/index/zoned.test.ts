@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest';
 import { ZONED_EXPERIMENTS } from '../../../src/lab/index/zoned.js';
 
-function run(experiment, load) {
-  const rows = ZONED_EXPERIMENTS[experiment]({ loads: [load], scale: 0.1 }).flatMap((trial) => trial.run(() => {}));
+function run(experiment, load, scale = 0.1) {
+  const rows = ZONED_EXPERIMENTS[experiment]({ loads: [load], scale }).flatMap((trial) => trial.run(() => {}));
   return Object.fromEntries(rows.map((row) => [row.name, row]));
 }
 
@@ -15,8 +15,8 @@ it.each(['postmark', 'overwrite'])('writes under a fifth of what whole nodes tak
 });
 
 it('cleanses early in the background of a real store, which saves reads', () => {
-  const rows = run('cleansing', 'bursts');
-  for (const name of ['read-cost', 'idle']) {
-    expect(rows[name].generalCost).toBeLessThan(rows.full.generalCost);
+  const rows = run('cleansing', 'bursts', 0.2);
+  for (const name of ['read-share', 'read-cost', 'idle']) {
+    expect(rows[name].generalCost, name).toBeLessThan(rows.full.generalCost);
   }
 });
