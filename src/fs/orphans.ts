@@ -1,6 +1,6 @@
 // An inode lives while it has a name or the kernel holds it. One that is only held is listed as an orphan,
 // in the same operation that took its last name, so the next mount frees it if this one does not.
-import { Damage } from '../base/errors.js';
+import { Damage, Refusal } from '../base/errors.js';
 import type { ObjectStore } from '../store/object-store.js';
 import { CellKind, NO_BYTES, VOLUME } from './cells.js';
 import { FileType, type Inode, InodeFlag } from './inode.js';
@@ -36,7 +36,7 @@ export class Orphans {
     for (let next: number | undefined = 0; next !== undefined;) {
       const numbers: number[] = [];
       const gather = (number: number) => numbers.push(number) < 1024;
-      this.#skipDamage(() => this.#store.scan(VOLUME, CellKind.Orphan, next!, gather));
+      this.#attempt(() => this.#store.scan(VOLUME, CellKind.Orphan, next!, gather));
       for (const number of numbers) this.#reclaim(number);
       next = numbers.length > 0 ? numbers.at(-1)! + 1 : undefined;
     }
@@ -73,7 +73,7 @@ export class Orphans {
       this.#store.delete(VOLUME, CellKind.Orphan, number);
       if (inode?.links === 0) this.#free(inode);
     };
-    this.#skipDamage(() => this.#inodes.operate('keep', change));
+    this.#attempt(() => this.#inodes.operate('keep', change));
   }
 
   #prepareFree(inode: Inode): void {
@@ -86,12 +86,12 @@ export class Orphans {
     this.#inodes.delete(inode);
   }
 
-  /** Nobody waits for an orphan, so a damaged one is left for `fsck`. */
-  #skipDamage(work: () => void): void {
+  /** Nobody waits for an orphan, so one that cannot be freed is left for the next mount or for `fsck`. */
+  #attempt(work: () => void): void {
     try {
       work();
     } catch (error) {
-      if (!(error instanceof Damage)) throw error;
+      if (!(error instanceof Damage || error instanceof Refusal)) throw error;
       this.#onProblem?.(`a deleted file cannot be freed: ${error.message}`);
     }
   }
