@@ -1,7 +1,8 @@
 // Reads a filesystem back through its public calls, and holds it against the model.
-import { ROOT, type Timestamp } from '../../src/fs/filesystem.js';
+import type { Refusal } from '../../src/base/errors.js';
+import { type Attributes, ROOT, type Timestamp } from '../../src/fs/filesystem.js';
 import { BLOCK, DIRECTORY, type Model, type Node, REGULAR, SYMLINK, typeOf } from './model.js';
-import { errnoOf, type Volume } from './volume.js';
+import type { Volume } from './volume.js';
 
 export type SeenNode = Node & { blocks: number };
 
@@ -9,21 +10,38 @@ const SCALARS = ['mode', 'uid', 'gid', 'links', 'size', 'rdev', 'parent', 'atime
 
 const millisecondsOf = ({ seconds, nanoseconds }: Timestamp) => seconds * 1000 + nanoseconds / 1e6;
 
+function nextData({ fs }: Volume, { number, size }: Attributes, offset: number): number {
+  try {
+    return offset < size ? fs.seek(number, offset, 'data') : size;
+  } catch (error) {
+    if ((error as Refusal).code === 'ENXIO') return size;
+    throw error;
+  }
+}
+
 export function readNode(volume: Volume, number: number): SeenNode {
   const { fs } = volume;
   const inode = fs.getattr(number);
+  const { mode, uid, gid, links, size, rdev, parent, blocks } = inode;
   const type = typeOf(inode);
   const listed = type === DIRECTORY && inode.links > 0 ? volume.list(number) : [];
   const data = new Map<number, Buffer>();
-  for (let offset = 0; type === REGULAR && errnoOf(() => (offset = fs.seek(number, offset, 'data'))) !== 'ENXIO';) {
+  for (let offset = 0; type === REGULAR && (offset = nextData(volume, inode, offset)) < inode.size;) {
     const end = fs.seek(number, offset, 'hole');
-    const bytes = Buffer.alloc(Math.ceil((end - offset) / BLOCK) * BLOCK);
-    fs.read(number, offset, bytes);
+    const bytes = Buffer.allocUnsafe(Math.ceil((end - offset) / BLOCK) * BLOCK);
+    bytes.fill(0, fs.read(number, offset, bytes));
     for (let at = 0; at < bytes.length; at += BLOCK) data.set((offset + at) / BLOCK, bytes.subarray(at, at + BLOCK));
     offset = end;
   }
   return {
-    ...inode,
+    mode,
+    uid,
+    gid,
+    links,
+    size,
+    rdev,
+    parent,
+    blocks,
     atime: millisecondsOf(inode.atime),
     mtime: millisecondsOf(inode.mtime),
     ctime: millisecondsOf(inode.ctime),
