@@ -1,0 +1,22 @@
+import { expect, test } from 'vitest';
+import { makeSpecimen } from './damage.js';
+import { runTrial, TRIALS_PER_SPECIMEN as TRIALS } from './damage-trial.js';
+
+const SPECIMENS = 2;
+const outcomes: Record<string, number> = {};
+
+test.each(Array.from({ length: SPECIMENS }, (_, index) => index + 1))(
+  'damaged copies of volume %i give no wrong byte, and are repaired or refused',
+  (number) => {
+    const specimen = makeSpecimen(number);
+    for (let trial = 0; trial < TRIALS; trial++) {
+      const outcome = runTrial(specimen, trial);
+      outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
+    }
+  },
+);
+
+test('the damage reached every outcome', () => {
+  expect(Object.keys(outcomes)).toHaveLength(5);
+  expect(outcomes['repaired with losses']).toBeGreaterThan(SPECIMENS * TRIALS * 0.25);
+});

@@ -1,0 +1,81 @@
+// Volumes with known contents, and the ways in which a drive spoils them.
+import { Random } from '../../src/base/random.js';
+import { isClass, Stream } from '../../src/log/segment.js';
+import type { MemoryDevice } from '../../src/zns/memory-device.js';
+import type { Model } from '../fs/model.js';
+import { formatTiny, pickPolicies } from '../fs/settings.js';
+import { Workload } from '../fs/workload.js';
+
+export interface Specimen {
+  readonly seed: number;
+  readonly device: MemoryDevice;
+  readonly model: Model;
+  /** The written blocks, by what they hold. */
+  readonly blocks: Record<'data' | 'nodes' | 'sectors' | 'journal' | 'anchor', number[]>;
+  /** It was left by a power cut, after its last commit had been sealed. */
+  readonly crashed: boolean;
+}
+
+export function makeSpecimen(seed: number): Specimen {
+  const random = new Random(seed);
+  const volume = formatTiny(random).mount(pickPolicies(random));
+  const workload = new Workload(volume, random, random.pick([0.6, 0.8, 2]));
+  workload.run(500);
+  volume.unmount().mount(pickPolicies(random));
+  workload.remounted();
+  workload.run(300);
+  const crashed = seed % 2 === 0;
+  if (crashed) {
+    for (let round = 0; round < 2; round++) {
+      volume.time += 10_000;
+      volume.idle();
+    }
+    volume.device.loseUnflushed();
+  } else volume.unmount();
+  workload.model.dropOrphans();
+
+  const { device } = volume;
+  const blocks: Specimen['blocks'] = { data: [], nodes: [], sectors: [], journal: [], anchor: [] };
+  const names = { [Stream.Nodes]: 'nodes', [Stream.Sectors]: 'sectors', [Stream.Anchor]: 'anchor' };
+  for (const { zone, stream } of volume.store.engine.log.zones.segments) {
+    for (let offset = 0; offset < device.report(zone).writtenBlocks; offset++) {
+      blocks[isClass(stream) ? 'data' : (names[stream] ?? 'journal')].push(
+        zone * device.geometry.zoneSizeBlocks + offset,
+      );
+    }
+  }
+  // Most index pages are dead, and harm to those shows little.
+  const { table } = volume.store.engine.index.parts;
+  for (const { pages, nodes } of table.blocks()) {
+    blocks.nodes.push(...pages, ...pages, ...pages);
+    blocks.sectors.push(...nodes.flatMap(({ sectors }) => sectors.map((sector) => table.pageOf(sector))));
+  }
+  return { seed, device, model: workload.model, blocks, crashed };
+}
+
+export function readBlock(device: MemoryDevice, address: number): Buffer {
+  const block = Buffer.alloc(4096);
+  device.read(address, block);
+  return block;
+}
+
+const BLOCK_HARMS = ['flipped', 'zeroed', 'misplaced', 'unreadable'] as const;
+const ZONE_HARMS = ['stale', 'offline', 'read-only'] as const;
+
+/** Harms a random block or its zone, and says how. */
+export function harm(device: MemoryDevice, specimen: Specimen, random: Random) {
+  const anyBlock = () => random.pick(Object.values(specimen.blocks).flat());
+  const area = random.pick(['data', 'data', 'nodes', 'nodes', 'nodes', 'sectors', 'journal', 'anchor'] as const);
+  const address = random.pick(specimen.blocks[area]) ?? random.pick(specimen.blocks.data);
+  const zone = Math.floor(address / device.geometry.zoneSizeBlocks);
+  const kind = random.chance(0.75) ? random.pick(BLOCK_HARMS) : random.pick(ZONE_HARMS);
+  // What is in use lies towards the start of a block.
+  const byte = random.below(random.pick([64, 512, 4096]));
+  if (kind === 'flipped') device.corrupt(address, (block) => (block[byte]! ^= 1 << random.below(8)));
+  else if (kind === 'zeroed') device.corrupt(address, (block) => block.fill(0));
+  else if (kind === 'misplaced') device.corrupt(address, (block) => readBlock(specimen.device, anyBlock()).copy(block));
+  else if (kind === 'unreadable') device.makeUnreadable(address);
+  else if (kind === 'stale') device.revertZone(zone);
+  else device.breakZone(zone, kind);
+  return { area, kind, address, isOneBlock: BLOCK_HARMS.some((each) => each === kind) };
+}

@@ -1,0 +1,16 @@
+import { expect, test } from 'vitest';
+import { CUTS_PER_SEED, newTally, simulate } from './simulator.js';
+
+const CUTS = 2000;
+const tally = newTally();
+
+test.each(Array.from({ length: CUTS / CUTS_PER_SEED }, (_, index) => index + 1))(
+  'seed %i loses nothing to its power cuts',
+  (seed) => simulate(seed, tally),
+);
+
+test('the cuts fell on every kind of command, in recovery and on full volumes', () => {
+  expect(tally.cuts).toBeGreaterThanOrEqual(CUTS);
+  for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(0);
+  expect(tally.whileFull).toBeGreaterThan(CUTS / 10);
+});

@@ -1,0 +1,181 @@
+// One seed is one volume's life: a random workload, cut short again and again at a random device command.
+// After each cut the volume must be clean, and equal the model after a prefix that holds all that was durable.
+import assert from 'node:assert/strict';
+import { Refusal, UserError } from '../../src/base/errors.js';
+import { Random } from '../../src/base/random.js';
+import { ROOT } from '../../src/fs/filesystem.js';
+import { type Command, type Fault, PowerCut } from '../../src/zns/memory-device.js';
+import { matchPrefix } from '../fs/comparison.js';
+import { formatTiny, pickPolicies } from '../fs/settings.js';
+import { errnoOf, type Volume } from '../fs/volume.js';
+import { Workload } from '../fs/workload.js';
+
+export const CUTS_PER_SEED = 100;
+
+export function newTally() {
+  return {
+    cuts: 0,
+    /** These are among the cuts. */
+    inRecovery: 0,
+    whileFull: 0,
+    losingOperations: 0,
+    atWrite: 0,
+    atFlush: 0,
+    atFinish: 0,
+    atReset: 0,
+    /** These come on top. */
+    kills: 0,
+    failedCommands: 0,
+    operations: 0,
+    nodeSplits: 0,
+    cleansings: 0,
+    collectedBytes: 0,
+  };
+}
+export type Tally = ReturnType<typeof newTally>;
+
+const AT = { write: 'atWrite', flush: 'atFlush', finish: 'atFinish', reset: 'atReset' } as const;
+
+export function simulate(seed: number, tally: Tally, prepare?: (volume: Volume) => void): void {
+  const life = new Life(seed, tally, prepare);
+  const firstCut = tally.cuts;
+  try {
+    life.begin();
+    while (tally.cuts - firstCut < CUTS_PER_SEED) life.crash();
+    life.end();
+  } catch (error) {
+    const where = `seed ${seed} failed after ${tally.cuts - firstCut} cuts`;
+    throw new Error(`${where}: ${(error as Error).message}`, { cause: error });
+  }
+}
+
+class Life {
+  readonly #random: Random;
+  readonly #tally: Tally;
+  readonly #volume: Volume;
+  readonly #workload: Workload;
+  #emptyBlocks = 0;
+  /** The command that met the fault, once one has. */
+  #struck: Command | undefined;
+
+  constructor(seed: number, tally: Tally, prepare?: (volume: Volume) => void) {
+    this.#random = new Random(seed);
+    this.#tally = tally;
+    this.#volume = formatTiny(this.#random);
+    this.#workload = new Workload(this.#volume, this.#random);
+    prepare?.(this.#volume);
+  }
+
+  begin() {
+    this.#emptyBlocks = this.#volume.mount(pickPolicies(this.#random)).fs.statfs().freeBlocks;
+    this.#workload.run(this.#random.below(400));
+  }
+
+  crash() {
+    const random = this.#random;
+    const volume = this.#volume;
+    const fault = this.#arm(random.pick([3, 6, 6, 12, 12, 60]));
+    let isRemounting = false;
+    this.#survive(() => {
+      while (this.#struck === undefined) {
+        if ((isRemounting = random.chance(0.005))) this.#remount();
+        else this.#workload.step();
+      }
+    });
+    if (fault === 'fail' && !isRemounting) this.#checkFailureSticks();
+    const isFull = volume.fs.statfs().freeBlocks < this.#emptyBlocks / 10;
+    if (this.#stop(fault) && isFull) this.#tally.whileFull++;
+    this.#recover();
+    volume.logged.length = 0;
+  }
+
+  end() {
+    const volume = this.#volume;
+    volume.removeAll();
+    for (const name of volume.fs.listxattr(ROOT)) volume.fs.removexattr(ROOT, name);
+    volume.idle();
+    assert(volume.fs.statfs().freeBlocks >= this.#emptyBlocks - 1, 'deleting everything brings all space back');
+    const { index, writes } = volume.store.stats();
+    const { dataBytes, gcBytes, indexBytes, journalBytes, otherBytes, deviceBytes } = writes;
+    assert.equal(dataBytes + gcBytes + indexBytes + journalBytes + otherBytes, deviceBytes);
+    volume.finish();
+    this.#tally.operations += this.#workload.counts.operations;
+    this.#tally.nodeSplits += index.nodeSplits;
+    this.#tally.cleansings += index.cleansings;
+    this.#tally.collectedBytes += gcBytes;
+  }
+
+  #remount() {
+    this.#volume.unmount();
+    this.#workload.model.makeDurable();
+    this.#volume.mount(pickPolicies(this.#random));
+    this.#workload.remounted();
+  }
+
+  #recover() {
+    const random = this.#random;
+    const volume = this.#volume;
+    while (random.chance(0.3)) {
+      const fault = this.#arm(random.pick([4, 12]));
+      this.#survive(() => volume.mount(pickPolicies(random)));
+      if (this.#struck === undefined) volume.device.restart();
+      else if (this.#stop(fault)) this.#tally.inRecovery++;
+    }
+    volume.device.onCommand = undefined;
+    volume.assertClean();
+    volume.mount(pickPolicies(random));
+    if (matchPrefix(volume, this.#workload.model) > 0) this.#tally.losingOperations++;
+    this.#workload.remounted();
+  }
+
+  /** Sets a fault on one of the next so many commands. Now and then it then waits for one of the rarer kinds. */
+  #arm(commands: number): Fault {
+    const random = this.#random;
+    const fault = random.chance(0.08) ? 'fail' : 'cut';
+    const awaited = random.pick([undefined, undefined, 'flush', 'finish']);
+    let left = random.below(commands);
+    this.#struck = undefined;
+    this.#volume.device.onCommand = (command) => {
+      if (this.#struck || left-- > 0 || (awaited && command !== awaited && left > -20)) return undefined;
+      this.#struck = command;
+      return fault;
+    };
+    return fault;
+  }
+
+  #survive(work: () => void) {
+    try {
+      work();
+    } catch (error) {
+      const isClear = error instanceof UserError || (error instanceof Refusal && ['EIO', 'EROFS'].includes(error.code));
+      if (!this.#struck || !(error instanceof PowerCut || isClear)) throw error;
+    }
+  }
+
+  #checkFailureSticks() {
+    const { fs, logged } = this.#volume;
+    assert.match(logged.join(), /read-only/);
+    assert.equal(
+      errnoOf(() => fs.fsync()),
+      'EIO',
+    );
+    assert.equal(
+      errnoOf(() => fs.setattr(ROOT, { mode: 0 })),
+      'EROFS',
+    );
+  }
+
+  /** Returns whether the power went, rather than only the daemon. */
+  #stop(fault: Fault): boolean {
+    const isKill = this.#random.chance(0.1);
+    if (isKill) this.#volume.device.restart();
+    else this.#volume.device.powerCut(this.#random);
+    if (fault === 'fail' || isKill) {
+      this.#tally[fault === 'fail' ? 'failedCommands' : 'kills']++;
+      return false;
+    }
+    this.#tally.cuts++;
+    this.#tally[AT[this.#struck!]]++;
+    return true;
+  }
+}
