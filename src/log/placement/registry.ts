@@ -1,17 +1,16 @@
 import { assert } from '../../base/errors.js';
+import { Dac } from './dac.js';
+import { Fixed } from './fixed.js';
 import type { Placement, PlacementContext } from './placement.js';
 import { SepBit } from './sepbit.js';
-
-/** User writes go to the first class, and copies to the last. */
-function fixed(name: string, classCount: number): Placement {
-  const learnsNothing = { hint: 0, segmentCollected() {}, save: () => [], restore() {} };
-  return { name, classCount, classOfUserWrite: () => 0, classOfCollectedWrite: () => classCount - 1, ...learnsNothing };
-}
+import { Warcip } from './warcip.js';
 
 const POLICIES = new Map<string, (context: PlacementContext) => Placement>([
-  ['nosep', () => fixed('nosep', 1)],
-  ['sepgc', () => fixed('sepgc', 2)],
+  ['nosep', () => new Fixed('nosep', 1)],
+  ['sepgc', () => new Fixed('sepgc', 2)],
   ['sepbit', () => new SepBit()],
+  ['dac', () => new Dac()],
+  ['warcip', (context) => new Warcip(context)],
 ]);
 
 export const PLACEMENT_NAMES = [...POLICIES.keys()];
