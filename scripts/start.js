@@ -7,9 +7,8 @@ import { varve, withVolume } from './lib/volume.js';
 
 const OWN_VOLUME = `
 To mount a volume of your own:
-  mkdir mnt
   node bin/varve.js mount vol.img mnt --create 4G
-  node bin/varve.js stats mnt --watch
+  node bin/varve.js stats mnt
   node bin/varve.js umount mnt`;
 
 await script(async () => {
@@ -38,9 +37,9 @@ await script(async () => {
       const { transactionsPerSecond } = postmark(directory, { files: 500, transactions: 5000 });
       return `${formatCount(transactionsPerSecond)} transactions/s\n`;
     });
-    varve(['stats', directory], { stdio: 'inherit' });
-    console.log();
     varve(['zones', directory, '--map'], { stdio: 'inherit' });
+    console.log();
+    varve(['stats', directory], { stdio: 'inherit' });
   });
   console.log(`\nUnmounted and removed it.\n${OWN_VOLUME}`);
 });
