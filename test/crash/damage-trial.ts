@@ -12,6 +12,7 @@ import { BLOCK, DIRECTORY, type Model, typeOf } from '../fs/model.js';
 import { pickPolicies } from '../fs/settings.js';
 import { errnoOf, Volume } from '../fs/volume.js';
 import { harm, type Specimen } from './damage.js';
+import { exercise } from './fuzz.js';
 
 export type Outcome = 'harmless' | 'repaired' | 'repaired with losses' | 'rolled back' | 'refused';
 
@@ -45,6 +46,7 @@ function examine(volume: Volume, { model, crashed }: Specimen, harms: ReturnType
     assert.match(mountRefusal, /fsck --repair/);
   } else {
     checkNamed(volume.check(), readAll(volume, model), model);
+    if (vital.length === 0 && random.chance(0.5)) checkStaysWritable(new Volume(volume.device.clone()), random);
     if (random.chance(0.5)) churn(volume, model, random, vital.length > 0);
   }
 
@@ -116,6 +118,11 @@ function churn(volume: Volume, model: Model, random: Random, mayRefuse: boolean)
   assert(volume.store.writable, `damage does not stop the writes: ${volume.logged.at(-1)}`);
   readAll(volume, model);
   volume.unmount();
+}
+
+function checkStaysWritable(volume: Volume, random: Random) {
+  exercise(volume.mount(pickPolicies(random)), random);
+  assert(volume.store.writable, `an operation met damage half way: ${volume.logged.at(-1)}`);
 }
 
 function repair(volume: Volume, losses: Loss[], random: Random) {

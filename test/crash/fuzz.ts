@@ -124,7 +124,8 @@ function attempt<Result>(call: () => Result): Result | undefined {
   }
 }
 
-function exercise(volume: Volume, random: Random) {
+/** Makes a change to each file that it can reach, and collects. */
+export function exercise(volume: Volume, random: Random) {
   const { fs } = volume;
   const bytes = random.bytes(3 * 4096);
   const directories = new Set([ROOT]);
@@ -154,7 +155,6 @@ function exercise(volume: Volume, random: Random) {
   volume.idle();
   fs.statfs();
   volume.store.stats();
-  attempt(() => volume.unmount());
 }
 
 export function runFuzz(specimen: Specimen, target: keyof typeof SPOILERS, trial: number): 'clean' | 'refused' {
@@ -171,7 +171,10 @@ export function runFuzz(specimen: Specimen, target: keyof typeof SPOILERS, trial
     return volume;
   }) as [Volume, Volume];
   try {
-    if (attempt(() => used.mount(pickPolicies(random)))) exercise(used, random);
+    if (attempt(() => used.mount(pickPolicies(random)))) {
+      exercise(used, random);
+      attempt(() => used.unmount());
+    }
     const repair = () => (repairVolume(mended.device, mended.check(), { now: mended.now, onLoss() {} }), true);
     if (!attempt(repair)) return 'refused';
     mended.assertClean();
