@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { Command } from 'commander';
 import { VERSION } from '../base/version.js';
 import { addExamples, type CommandDefinition } from './definition.js';
@@ -9,15 +9,13 @@ const GROUPS = {
   'Inspectors:': ['stats', 'zones', 'info', 'report'],
   'Experiments:': ['replay', 'lab'],
 };
+const ORDER = Object.values(GROUPS).flat();
 
-const folder = new URL('commands', import.meta.url);
-const present = existsSync(folder) ? readdirSync(folder) : [];
-export const DEFINITIONS: CommandDefinition[] = await Promise.all(
-  Object.values(GROUPS)
-    .flat()
-    .filter((name) => present.includes(`${name}.js`))
-    .map(async (name) => (await import(`./commands/${name}.js`)).default),
-);
+const files = readdirSync(new URL('commands', import.meta.url)).filter((file) => file.endsWith('.js'));
+const modules: { default: CommandDefinition }[] = await Promise.all(files.map((file) => import(`./commands/${file}`)));
+export const DEFINITIONS = modules
+  .map((module) => module.default)
+  .sort((first, second) => ORDER.indexOf(first.name) - ORDER.indexOf(second.name));
 
 export function createProgram(): Command {
   const program = new Command('varve')

@@ -38,7 +38,7 @@ export function page({ name, stats, zones, run }: Report): string {
   const { geometry, space, placement, collector } = stats;
   const figures = {
     'Write amplification': formatAmplification(writes.deviceBytes, writes),
-    'Requested by applications': formatSize(writes.requestedBytes),
+    Requested: formatSize(writes.requestedBytes),
     'Written to the device': formatSize(writes.deviceBytes),
     'Zones collected': formatCount(collector.collectedZones - (before?.collector.collectedZones ?? 0)),
   };
