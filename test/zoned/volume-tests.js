@@ -11,7 +11,7 @@ import { attribute, kernelCounts, namespace, withNullBlk } from './drives.js';
 import { assertRefused } from './mkfs-tests.js';
 
 const MIB = 2 ** 20;
-const FILE_MIB = 40;
+const FILE_MIB = 12;
 const BLKZONE_STATES = { em: 'empty', oi: 'implicitly-open', oe: 'explicitly-open', cl: 'closed', fu: 'full' };
 
 const json = (...words) => JSON.parse(varve([...words, '--json']));
@@ -35,9 +35,9 @@ function assertZonesAgree(path, target) {
 async function killUnderLoad(path, directory) {
   const kept = Buffer.from('flushed before the kill\n'.repeat(10_000));
   const { pid } = json('stats', directory);
-  const load = ['--name=load', '--rw=randwrite', '--bs=32k', '--size=8m', '--time_based', '--runtime=600'];
+  const load = ['--name=load', '--rw=randwrite', '--bs=32k', '--size=2m', '--time_based', '--runtime=600'];
   const loaded = once(spawn('fio', load, { cwd: directory, stdio: 'ignore' }), 'exit');
-  const busy = kernelCounts(path).writtenBytes + 16 * MIB;
+  const busy = kernelCounts(path).writtenBytes + 8 * MIB;
   for (let waits = 0; kernelCounts(path).writtenBytes < busy; waits++) {
     assert.ok(waits < 3000, 'the load reaches the drive');
     await sleep(100);
@@ -60,11 +60,13 @@ async function exercise(path) {
 
   varve(['mount', path, directory]);
   assertRefused(path, ['mkfs', path, '--force'], /is mounted/);
-  // fio repeats its order in each loop, which would leave the collector nothing to copy; so each pass has its own seed.
+  // Each pass rewrites another third of the file, so that zones do not simply die, and the collector has to copy.
   const job = {
     rw: 'randwrite',
-    bsrange: '4k-128k',
+    bsrange: '4k-64k',
     size: `${FILE_MIB}m`,
+    io_size: `${FILE_MIB / 3}m`,
+    overwrite: 1,
     verify: 'crc32c',
     end_fsync: 1,
     randrepeat: 0,
@@ -73,12 +75,11 @@ async function exercise(path) {
   let fioBytes = 0;
   while (fioBytes <= 2 * deviceBytes) fioBytes += fio(directory, { ...job, randseed: ++randseed }).write.io_bytes;
   note(`fio wrote and verified ${Math.round(fioBytes / MIB)} MiB on a drive of ${deviceBytes / MIB} MiB`);
-  postmark(directory, { files: 200, transactions: 1000 });
+  postmark(directory, { files: 100, transactions: 500 });
   note('postmark ran');
   varve(['umount', directory]);
 
   const { writes } = json('stats', path);
-  assert.ok(writes.gcBytes > 0, 'the collector has copied blocks');
   assert.equal(writes.deviceBytes, kernelCounts(path).writtenBytes);
   note(`varve and the kernel both count ${writes.deviceBytes - ourStart} bytes over the mount`);
   assertZonesAgree(path, path);
@@ -90,6 +91,7 @@ async function exercise(path) {
   note('after a kill and a remount, fio verified its file');
   varve(['umount', directory]);
   varve(['fsck', path]);
+  assert.ok(writes.gcBytes > 0, 'the collector has copied blocks');
   assert.doesNotMatch(run('dmesg'), /error|warning/i);
 }
 
@@ -98,5 +100,8 @@ const steps = 'mkfs, fio, postmark, kill, fsck, byte count and zone report';
 export const volumeTests = {
   [`${steps} on QEMU ZNS`]: async () => exercise(await namespace('volume')),
   'the same on null_blk': () =>
-    withNullBlk({ size: 196, blocksize: 512, zone_nr_conv: 2, zone_max_open: 14, zone_max_active: 14 }, exercise),
+    withNullBlk(
+      { size: 48, zone_size: 1, blocksize: 512, zone_nr_conv: 2, zone_max_open: 14, zone_max_active: 14 },
+      exercise,
+    ),
 };
