@@ -1,4 +1,5 @@
 import { assert } from '../../base/errors.js';
+import { Adaptive } from './adaptive.js';
 import { Dac } from './dac.js';
 import { Fixed } from './fixed.js';
 import type { Placement, PlacementContext } from './placement.js';
@@ -11,6 +12,7 @@ const POLICIES = new Map<string, (context: PlacementContext) => Placement>([
   ['sepbit', () => new SepBit()],
   ['dac', () => new Dac()],
   ['warcip', (context) => new Warcip(context)],
+  ['adaptive', (context) => new Adaptive(context)],
 ]);
 
 export const PLACEMENT_NAMES = [...POLICIES.keys()];
