@@ -1,0 +1,101 @@
+// An image that the first release wrote must open in every later one. Never make it again to get this test to pass.
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { brotliDecompressSync } from 'node:zlib';
+import { expect, test, vi } from 'vitest';
+import { ByteReader } from '../../src/base/codec.js';
+import { Filesystem, ROOT } from '../../src/fs/filesystem.js';
+import { BlockTable } from '../../src/index/block-table.js';
+import { recoverOrRefuse } from '../../src/store/recovery.js';
+import { Store } from '../../src/store/store.js';
+import { openDevice } from '../../src/zns/open-device.js';
+import { runVarve } from '../cli/run-varve.js';
+import { succeed } from '../mount/fixture.js';
+import { scratchFolder } from '../scratch.js';
+import { EVENTS, listing, watchEvents } from './inventory.js';
+
+const beside = (name) => fs.readFileSync(new URL(name, import.meta.url));
+const CONTENTS = beside('version-1.txt').toString().trimEnd().split('\n');
+
+/** By kind, from 1: what follows a record's cell. */
+const RECORD_FIELDS = [['key', 'sized'], [], ['varint', 'sized'], ['varint', 'varint', 'sized'], []];
+const appliedKinds = new Set();
+
+function noteKinds(records, length) {
+  for (const reader = new ByteReader(records, length); !reader.done;) {
+    const [kind] = [reader.varint(), reader.varint()];
+    appliedKinds.add(kind);
+    for (const field of RECORD_FIELDS[kind - 1]) {
+      if (field === 'key') reader.skip(12);
+      else reader[field]();
+    }
+  }
+}
+
+vi.mock('../../src/index/record.js', async (importOriginal) => {
+  const original = await importOriginal();
+  const applyRecords = (frame, records, length) => {
+    noteKinds(records, length);
+    original.applyRecords(frame, records, length);
+  };
+  return { ...original, applyRecords };
+});
+
+function unpack() {
+  const path = join(scratchFolder(), 'version-1.img');
+  fs.writeFileSync(path, brotliDecompressSync(beside('version-1.img.br')));
+  return path;
+}
+
+function withVolume(path, readOnly, use) {
+  const device = openDevice(path, { readOnly, onProblem: expect.unreachable });
+  try {
+    const options = { now: Date.now, readOnly, atime: 'noatime', onProblem: expect.unreachable };
+    const recovery = recoverOrRefuse(device, options);
+    const store = new Store(recovery, options);
+    use({ store, filesystem: new Filesystem(store, options), runs: recovery.journal.runs });
+    store.close();
+  } finally {
+    device.release();
+  }
+}
+
+test('it has every kind of record, a journal to replay, and the contents that were committed', () => {
+  const seen = watchEvents(BlockTable);
+  withVolume(unpack(), true, ({ store, filesystem, runs }) => {
+    const { index, writes } = store.stats();
+    expect([...seen].sort()).toEqual([...EVENTS].sort());
+    expect(runs.filter(({ isCheckpoint }) => !isCheckpoint).length).toBeGreaterThan(0);
+    expect(Math.min(index.ghostNodes, index.sectorsWritten, index.height - 1, writes.gcBytes)).toBeGreaterThan(0);
+    expect(store.engine.frees.count).toBe(1);
+    expect(listing(filesystem)).toEqual(CONTENTS);
+    expect([...appliedKinds].sort()).toEqual([1, 2, 3, 4, 5]);
+
+    const inode = (name) => filesystem.lookup(ROOT, Buffer.from(name)).number;
+    const textOf = (name, offset, length) => {
+      const bytes = Buffer.alloc(length);
+      return bytes.toString('latin1', 0, filesystem.read(inode(name), offset, bytes));
+    };
+    expect(textOf('hard link', 0, 99)).toBe('Hello from format 1.\n');
+    expect(textOf('sparse', 2 ** 45 - 1, 99)).toBe('\0the end');
+    expect(textOf('punched', 4095, 2) + textOf('punched', 700 * 4096, 13)).toBe('p\0written after');
+    expect(filesystem.readlink(inode('long symlink')).toString()).toBe('folder/'.repeat(585));
+    expect(store.extents(inode('preallocated'), 1, 9)).toMatchObject([{ state: 'preallocated', blockCount: 31 }]);
+  });
+});
+
+test('a writable mount frees the orphan, finishes the pending free, and keeps the rest', () => {
+  const path = unpack();
+  const inodeCount = (filesystem) => filesystem.statfs().inodes - filesystem.statfs().freeInodes;
+  let withOrphan;
+  succeed(runVarve(['fsck', path]));
+  withVolume(path, true, ({ filesystem }) => (withOrphan = inodeCount(filesystem)));
+  withVolume(path, false, ({ store }) => {
+    for (const step = store.collect(); !step().done;);
+  });
+  withVolume(path, true, ({ store, filesystem }) => {
+    expect([inodeCount(filesystem), store.engine.frees.count]).toEqual([withOrphan - 1, 0]);
+    expect(listing(filesystem)).toEqual(CONTENTS);
+  });
+  succeed(runVarve(['fsck', path]));
+});
