@@ -3,10 +3,11 @@
 import { ByteWriter } from '../base/codec.js';
 import type { AnchorWriter } from '../log/anchor.js';
 import type { Journal } from '../log/journal.js';
+import { ZONE_ENTRY_BYTES } from '../log/zone-table.js';
 import { MAX_UNFLUSHED_BYTES } from './budget.js';
 import type { Engine } from './engine.js';
 
-/** A quiet moment after which the last run is sealed. */
+/** The last run is sealed if no other follows within this. */
 const SEAL_DELAY_MS = 1000;
 
 export interface CommitterOptions {
@@ -36,7 +37,8 @@ export class Committer {
 
   get isRunLong(): boolean {
     const { budget, index, log } = this.#engine;
-    return index.runBytes > budget.runBytes || log.unflushed.bytes > MAX_UNFLUSHED_BYTES;
+    const runBytes = index.runBytes + log.zones.changedCount * ZONE_ENTRY_BYTES;
+    return runBytes > budget.runBytes || log.unflushed.bytes > MAX_UNFLUSHED_BYTES;
   }
 
   /** The journal shrinks once what is obsolete in it outweighs what a checkpoint would keep. */
@@ -82,16 +84,18 @@ export class Committer {
 
   /** Commits or seals if it is time to, and returns the milliseconds until it next will be. */
   tick(): number {
-    const { now, commitIntervalMs } = this.#options;
-    const since = this.#changedAt ?? this.#unsealedAt;
+    const commitWaitMs = this.#waitMs(this.#changedAt, this.#options.commitIntervalMs);
+    const sealWaitMs = this.#waitMs(this.#unsealedAt, SEAL_DELAY_MS);
+    if (commitWaitMs === 0) this.commit();
+    else if (sealWaitMs === 0) this.#seal();
+    return Math.min(commitWaitMs, sealWaitMs);
+  }
+
+  #waitMs(since: number | undefined, delayMs: number): number {
     if (since === undefined) return Infinity;
-    const elapsedMs = now() - since;
-    const waitMs = (this.#changedAt === undefined ? SEAL_DELAY_MS : commitIntervalMs) - elapsedMs;
+    const elapsedMs = this.#options.now() - since;
     // A clock that was set back must not put a commit off.
-    if (waitMs > 0 && elapsedMs >= 0) return waitMs;
-    if (this.#changedAt === undefined) this.#seal();
-    else this.commit();
-    return 0;
+    return elapsedMs < 0 ? 0 : Math.max(0, delayMs - elapsedMs);
   }
 
   /** Shows that the last run was flushed, so that damage there is not taken for a torn tail. */

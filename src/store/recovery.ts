@@ -6,6 +6,7 @@ import { ANCHOR_BYTES, type AnchorContents, AnchorWriter, HASH_KEY_BYTES, readAn
 import { Journal } from '../log/journal.js';
 import { type JournalContents, readJournal } from '../log/journal-reader.js';
 import { Medium } from '../log/medium.js';
+import type { Segment } from '../log/segment.js';
 import { VOLUME_ID_BYTES } from '../log/stamp.js';
 import type { ZonedDevice } from '../zns/device.js';
 import { checkGeometry } from './budget.js';
@@ -49,7 +50,16 @@ export function recover(medium: Medium, options: EngineOptions, anchor = readAnc
   medium.countEarlier('journalBytes', last.deviceBytes);
   medium.countEarlier('otherBytes', journal.tornBytes + (last.isCheckpoint ? ANCHOR_BYTES : 0));
   engine.frees.load();
-  return { engine, anchor, journal };
+  return { engine, anchor, journal: { ...journal, damage: journal.damage ?? damagedTail(engine, journal) } };
+}
+
+/** Zones are reset only after a flush. So if one that is still in use here is gone, the rejected tail was not torn. */
+function damagedTail({ log }: Engine, { tornBytes }: JournalContents): string | undefined {
+  const wasReset = ({ zone, liveBytes, writtenBlocks }: Segment) => {
+    const report = log.medium.device.report(zone);
+    return liveBytes > 0 && report.state !== 'offline' && report.writtenBlocks < writtenBlocks;
+  };
+  return tornBytes > 0 && log.zones.segments.some(wasReset) ? 'the last journal run is damaged' : undefined;
 }
 
 /** As `recover`, but refuses a volume that needs repair. */

@@ -61,6 +61,8 @@ export class Upkeep {
     if (written === 0) return;
     const { operation, rest } = this.#engine.levels;
     if (zones.freeCount + zones.dead.size < rest) {
+      // Hidden blocks make their zones look fuller than they are, so they go first.
+      if (this.#engine.frees.count > 0 && this.#canWriteIndex()) this.#freeSome();
       this.#owedSteps += written * this.#collector.stepsPerBlock;
       for (; this.#owedSteps >= 1 && zones.freeCount + zones.dead.size < rest; this.#owedSteps--) {
         if (zones.freeCount < operation - 1) this.settle();

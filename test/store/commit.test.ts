@@ -69,6 +69,27 @@ it('takes a damaged last run for a torn tail, but not once it is sealed', () => 
   expect(() => sealed.rig.crash()).toThrow(/journal run .* is damaged; run `varve fsck --repair`/);
 });
 
+it('seals on time although more has changed since', () => {
+  const { rig, runs } = withTwoRuns();
+  rig.write(1, 0, 3);
+  rig.timeMs += 1000;
+  rig.idle();
+  rig.device.corrupt(runs[1], zero);
+  expect(() => rig.crash()).toThrow('fsck --repair');
+});
+
+it('does not go back past a damaged last run to zones that it has reset', () => {
+  const rig = new Rig();
+  const object = rig.newObject();
+  for (const block of [0, 100, 0]) {
+    rig.write(object, block, 1, 15);
+    rig.store.commit();
+  }
+  rig.device.flush();
+  rig.device.corrupt(lastJournalBlock(rig), zero);
+  expect(() => rig.crash()).toThrow('the last journal run is damaged');
+});
+
 it('refuses a journal that is damaged in the middle, and leaves it untouched', () => {
   const { rig, runs } = withTwoRuns();
   rig.device.corrupt(runs[0], zero);
