@@ -1,0 +1,68 @@
+import { expect, it } from 'vitest';
+import { Random } from '../../src/base/random.js';
+import { FutureKnowledge } from '../../src/lab/replay/future-knowledge.js';
+import { LogModel } from '../../src/lab/replay/log-model.js';
+import { Zipf } from '../../src/lab/zipf.js';
+import { createPlacement } from '../../src/log/placement/registry.js';
+import { createVictimPolicy } from '../../src/log/victim/registry.js';
+
+const BLOCKS = 16_384;
+
+function copies(blocks, name, segmentBlocks = 64) {
+  const placement =
+    name === 'fk' ? new FutureKnowledge(blocks, { segmentBlocks }) : createPlacement(name, { segmentBlocks });
+  const model = new LogModel({
+    placement,
+    victim: createVictimPolicy('cost-benefit'),
+    segmentBlocks,
+    garbageShare: 0.15,
+  });
+  for (const block of blocks) {
+    model.write(block);
+    model.endRequest();
+  }
+  expect(model.userBlocks).toBe(blocks.length);
+  return model.gcBlocks;
+}
+
+/** One sequential fill, then ten times as many rewrites. */
+function trace(draw) {
+  const random = new Random(1);
+  let last = 0;
+  return Uint32Array.from(
+    { length: 11 * BLOCKS },
+    (_, time) => (last = time < BLOCKS ? time : draw(random, time, last)),
+  );
+}
+
+it('copies the live blocks of a sealed segment once garbage passes its share', () => {
+  expect(copies([0, 1, 2, 3, 4, 5, 0], 'nosep', 4)).toBe(0);
+  expect(copies([0, 1, 2, 3, 4, 5, 0, 1], 'nosep', 4)).toBe(2);
+});
+
+it('ranks the policies on a skewed load', () => {
+  const zipf = new Zipf(BLOCKS, 1);
+  const blocks = trace((random) => zipf.draw(random));
+  const [nosep, sepgc, sepbit, adaptive, fk] = ['nosep', 'sepgc', 'sepbit', 'adaptive', 'fk'].map((name) =>
+    copies(blocks, name),
+  );
+  expect(sepgc).toBeLessThan(nosep);
+  expect(sepbit).toBeLessThan(sepgc);
+  expect(fk).toBeLessThan(sepgc);
+  expect(adaptive).toBeLessThan(0.85 * sepbit);
+});
+
+it.each([
+  ['uniform rewrites', (random) => random.below(BLOCKS)],
+  [
+    'rewrites in bursts',
+    (random, _time, last) => (random.chance(0.6) ? last : Math.floor(random.fraction() ** 3 * BLOCKS)),
+  ],
+  [
+    'a drifting hot set',
+    (random, time) => (random.chance(0.8) ? ((time >> 3) + random.below(750)) % BLOCKS : random.below(BLOCKS)),
+  ],
+])('adaptive keeps up with SepBIT on %s, where means mislead', (_name, draw) => {
+  const blocks = trace(draw);
+  expect(copies(blocks, 'adaptive')).toBeLessThan(1.05 * copies(blocks, 'sepbit'));
+});

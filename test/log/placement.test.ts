@@ -1,0 +1,73 @@
+import { describe, expect, it } from 'vitest';
+import { NEVER } from '../../src/log/placement/placement.js';
+import { createPlacement, PLACEMENT_NAMES } from '../../src/log/placement/registry.js';
+import { createVictimPolicy } from '../../src/log/victim/registry.js';
+
+const create = (name) => createPlacement(name, { segmentBlocks: 16 });
+
+describe("SepBIT's Algorithm 1", () => {
+  /** Class-1 segments that lived 90 and 110 by turns. */
+  function taught(segments) {
+    const sepbit = create('sepbit');
+    for (let count = 0; count < segments; count++) {
+      sepbit.segmentCollected(1000, 0, count % 2 ? 890 : 910, 0);
+      sepbit.segmentCollected(1000, 3, 0, 0);
+    }
+    return sepbit;
+  }
+  const userClasses = (sepbit) => [99, 100].map((lifespan) => sepbit.classOfUserWrite(5000, 5000 - lifespan, 0, 0));
+
+  it('starts with an infinite threshold, and sets it to the mean of each 16 class-1 segments (lines 1 to 7)', () => {
+    expect(userClasses(taught(15))).toEqual([0, 0]);
+    const sepbit = taught(16);
+    expect(userClasses(sepbit)).toEqual([0, 1]);
+    for (let count = 0; count < 16; count++) sepbit.segmentCollected(1000, 0, 950, 0);
+    expect(userClasses(sepbit)).toEqual([1, 1]);
+  });
+
+  it('takes a new block for long-lived', () => {
+    expect(taught(0).classOfUserWrite(0, NEVER, 0, 0)).toBe(1);
+  });
+
+  it('sends copies from class 1 to class 3, and others by age (lines 24 to 30)', () => {
+    const sepbit = taught(16);
+    const classes = (from) =>
+      [0, 399, 400, 1599, 1600].map((age) => sepbit.classOfCollectedWrite(5000, 5000 - age, 0, from));
+    expect(classes(0)).toEqual([2, 2, 2, 2, 2]);
+    expect(classes(1)).toEqual([3, 3, 4, 4, 5]);
+  });
+});
+
+it('DAC promotes on a write and demotes on a copy', () => {
+  const dac = create('dac');
+  expect([0, 4, 5].map((hint) => dac.classOfUserWrite(9, 1, hint, hint))).toEqual([1, 5, 5]);
+  expect([0, 5].map((hint) => dac.classOfCollectedWrite(9, 1, hint, hint))).toEqual([0, 4]);
+});
+
+it('WARCIP moves a cluster to the intervals that it gets', () => {
+  const warcip = create('warcip');
+  const classOf = (interval) => warcip.classOfUserWrite(10_000, 10_000 - interval, 0, 0);
+  expect([10, 170].map(classOf)).toEqual([0, 2]);
+  for (let count = 0; count < 100; count++) classOf(150);
+  expect(classOf(170)).toBe(1);
+});
+
+it.each(PLACEMENT_NAMES)('%s gives a class and a byte, whatever it was restored from', (name) => {
+  for (const nonsense of [NaN, -Infinity, 1e300, -5]) {
+    const placement = create(name);
+    placement.restore(placement.save().map(() => nonsense));
+    for (let hint = 0; hint < 256; hint += 5) {
+      for (const place of ['classOfUserWrite', 'classOfCollectedWrite']) {
+        // A damaged entry may be from the future.
+        const placementClass = placement[place](2 ** 40, hint % 2 ? 2 ** 47 : hint, hint, hint % 8);
+        expect([...Array(placement.classCount).keys()]).toContain(placementClass);
+        expect(placement.hint & 0xff).toBe(placement.hint);
+      }
+    }
+  }
+});
+
+it('cost-benefit prefers an old segment to a slightly emptier young one, and greedy does not', () => {
+  const prefersOld = (name) => createVictimPolicy(name).score(0.4, 10_000) > createVictimPolicy(name).score(0.5, 100);
+  expect(['cost-benefit', 'greedy'].map(prefersOld)).toEqual([true, false]);
+});
