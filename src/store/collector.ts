@@ -75,6 +75,12 @@ export class Collector {
     return true;
   }
 
+  /** Begins on the policy's choice among the zones that `accepts` lets through, if there is one. */
+  beginAmong(accepts: (segment: Segment) => boolean): void {
+    const victim = this.#choose(this.policy, accepts);
+    if (victim !== undefined) this.begin(victim);
+  }
+
   begin(victim: Segment): void {
     const { index, log } = this.#engine;
     const start = log.zones.startOf(victim);
@@ -102,15 +108,18 @@ export class Collector {
     placement.segmentCollected(log.clock, segment.stream, segment.createdAt, 1 - this.#deadShare(segment));
   }
 
-  #choose(policy: VictimPolicy): Segment | undefined {
+  #choose(policy: VictimPolicy, accepts?: (segment: Segment) => boolean): Segment | undefined {
     const { clock, zones } = this.#engine.log;
     let best: Segment | undefined;
     let bestScore = -Infinity;
     for (const segment of zones.segments) {
-      if (!this.isCandidate(segment)) continue;
+      if (accepts?.(segment) === false || !this.isCandidate(segment)) continue;
       // The clock stands still while only the index is written, so no age is 0.
       const score = policy.score(this.#deadShare(segment), Math.max(1, clock - segment.appendedAt));
-      if (score > bestScore) [best, bestScore] = [segment, score];
+      // Among equals the oldest goes first: it is the least likely to die by itself.
+      if (score > bestScore || (score === bestScore && segment.appendedAt < best!.appendedAt)) {
+        [best, bestScore] = [segment, score];
+      }
     }
     return best;
   }

@@ -2,6 +2,7 @@
 // have left something half done ends all writing, so the device keeps the last commit.
 import { assert, Damage, messageOf, Refusal, UserError } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
+import type { Segment } from '../log/segment.js';
 import { DeviceError, type ZonedDevice } from '../zns/device.js';
 import { collectNow } from './collection.js';
 import { Collector } from './collector.js';
@@ -137,6 +138,20 @@ export class Store implements ObjectStore {
       progress.done = this.#guard(() => steps.next().done === true);
       return { ...progress };
     };
+  }
+
+  /** For the lab, which has its own trigger: counts the dead zones, then empties the best of the accepted ones. */
+  collectZone(accepts: (segment: Segment) => boolean): void {
+    const collector = this.#collector;
+    this.#guard(() => {
+      collector.countDead();
+      if (!collector.isBusy) collector.beginAmong(accepts);
+      while (collector.isBusy) {
+        this.#committer.changed();
+        collector.step(false);
+        this.#upkeep.settle();
+      }
+    });
   }
 
   /** Commits, and leaves no live run. It refuses with EIO after a failure. The caller releases the device. */

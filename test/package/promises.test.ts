@@ -19,6 +19,7 @@ const FLAGS = {
   zones: '--json --map',
   info: '--json --image',
   report: '--out',
+  replay: '--format --placement --victim --segment-size --trigger --engine --json',
   'lab index': '--json --experiment --keys --frames --seed --load --scale',
   'lab cache':
     '--json --experiment --accesses --pages --frames --write-share --asymmetry --read-skew --write-skew --seed',
@@ -107,6 +108,14 @@ test("the experiments' JSON", () => {
     'fd-buffer lru cflru',
   );
   expectKeys(cache, { 0: 'name reads writes cost' });
+});
+
+test("replay's JSON", () => {
+  const rows = (...flags) =>
+    JSON.parse(succeed(runVarve(['replay', '-', '--json', '--placement', 'sepbit', ...flags], { input: '0,W,0,1,0' })));
+  const keys = 'placement victim userBlocks gcBlocks writeAmplification';
+  expectKeys(rows(), { 0: keys });
+  expectKeys(rows('--engine'), { 0: `${keys} indexBytes journalBytes otherBytes deviceBytes` });
 });
 
 describe.skipIf(lacksFuse())('on a volume', () => {

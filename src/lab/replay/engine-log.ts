@@ -1,0 +1,84 @@
+// The real store on a device in memory, collected by the fast model's trigger in place of a shortage of zones.
+import { Random } from '../../base/random.js';
+import { BLOCK_BYTES, MIB } from '../../base/size.js';
+import { MAX_CLASSES } from '../../log/placement/placement.js';
+import { isClass } from '../../log/segment.js';
+import { SUMMARY_INTERVAL_BLOCKS } from '../../log/summary.js';
+import { ACTIVE_ZONES_NEEDED } from '../../store/budget.js';
+import type { StoreStats } from '../../store/stats.js';
+import { Store } from '../../store/store.js';
+import { MemoryDevice } from '../../zns/memory-device.js';
+import type { LogModelOptions } from './log-model.js';
+
+const REQUESTS_PER_MS = 20;
+const REQUESTS_PER_STEP = 1000;
+/** The device is this many times what the trigger lets the data take, plus some zones, so space does not run low. */
+const ROOM = 3;
+const SPARE_ZONES = 64;
+const SPARE_BLOCKS = (256 * MIB) / BLOCK_BYTES;
+
+export class EngineLog {
+  readonly #options: LogModelOptions;
+  readonly #store: Store;
+  readonly #zeros: Buffer;
+  readonly #objects: number[] = [];
+  #requests = 0;
+  /** The store frees a dead zone at its next commit, but it stays garbage here until the trigger has paid for it. */
+  #reclaimedZones = 0;
+
+  constructor(options: LogModelOptions, workingSetBlocks: number) {
+    const { placement, victim, segmentBlocks, garbageShare } = (this.#options = options);
+    const zoneBlocks = segmentBlocks + Math.ceil(segmentBlocks / (SUMMARY_INTERVAL_BLOCKS - 1));
+    const blocks = (ROOM * workingSetBlocks) / (1 - garbageShare) + SPARE_BLOCKS;
+    const zoneCount = Math.ceil(blocks / segmentBlocks) + SPARE_ZONES;
+    const limits = { maxOpenZones: ACTIVE_ZONES_NEEDED, maxActiveZones: ACTIVE_ZONES_NEEDED };
+    const geometry = { zoneCount, zoneSizeBlocks: zoneBlocks, zoneCapacityBlocks: zoneBlocks, ...limits };
+    const device = new MemoryDevice(geometry, { keepEarlier: false });
+    const random = new Random(1);
+    Store.format(device, { random: (length) => random.bytes(length) });
+    this.#store = Store.open(device, { now: () => this.#requests / REQUESTS_PER_MS, victim: victim.name });
+    this.#store.engine.placement = placement;
+    this.#zeros = Buffer.alloc(this.#store.limits.writeBytes);
+  }
+
+  /** Each volume is an object, and blocks keep their addresses, since the index's cost depends on them. */
+  write(volume: number, firstBlock: number, blockCount: number): void {
+    const store = this.#store;
+    const object = (this.#objects[volume] ??= store.newObject());
+    const end = (firstBlock + blockCount) * BLOCK_BYTES;
+    for (let offset = firstBlock * BLOCK_BYTES; offset < end; offset += this.#zeros.length) {
+      store.operate('grow', () => store.write(object, offset, this.#zeros.subarray(0, end - offset)));
+    }
+    if (this.#hasTooMuchGarbage()) this.#reclaim();
+    if (++this.#requests % REQUESTS_PER_STEP === 0) store.step();
+  }
+
+  close(): StoreStats['writes'] {
+    this.#store.close();
+    return this.#store.stats().writes;
+  }
+
+  #hasTooMuchGarbage(): boolean {
+    const { log, map } = this.#store.engine;
+    let stored = -this.#reclaimedZones * this.#options.segmentBlocks;
+    let deadInOpenZones = 0;
+    for (let stream = 0; stream < MAX_CLASSES; stream++) {
+      const { segment, writtenBlocks } = log.streams[stream]!;
+      stored += writtenBlocks;
+      if (segment === undefined) continue;
+      const summaries = Math.floor(segment.writtenBlocks / SUMMARY_INTERVAL_BLOCKS);
+      deadInOpenZones += segment.writtenBlocks - summaries - segment.liveBytes / BLOCK_BYTES;
+    }
+    return stored - map.entryCount - deadInOpenZones > this.#options.garbageShare * stored;
+  }
+
+  /** One data zone: a dead one if there is any. The index's zones compete as ever, but do not use up the turn. */
+  #reclaim(): void {
+    const store = this.#store;
+    const isPaid = () => store.engine.collected.reduce((sum, { zones }) => sum + zones, 0) > this.#reclaimedZones;
+    store.collectZone(() => false);
+    if (!isPaid()) store.collectZone(() => true);
+    if (!isPaid()) store.collectZone(({ stream }) => isClass(stream));
+    if (isPaid()) this.#reclaimedZones++;
+  }
+}

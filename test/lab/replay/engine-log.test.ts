@@ -1,0 +1,30 @@
+import { expect, test } from 'vitest';
+import { Random } from '../../../src/base/random.js';
+import { replay } from '../../../src/lab/replay/replay.js';
+import { Zipf } from '../../../src/lab/zipf.js';
+
+const random = new Random(1);
+const zipf = new Zipf(1024, 0.9);
+const request = () => `${random.below(2)},W,${zipf.draw(random) * 8192},${random.pick([4096, 8192])},0\n`;
+const trace = [Buffer.from(Array.from({ length: 12_000 }, request).join(''))];
+
+test.each([
+  ['nosep', 'greedy', 16],
+  ['sepbit', 'cost-benefit', 32],
+  ['fk', 'greedy', 32],
+  ['sepgc', 'cost-benefit', 256],
+])(
+  'the engine copies what the model does: %s, %s, segments of %i blocks',
+  async (placement, victim, segmentBlocks) => {
+    const options = { placements: [placement], victims: [victim], segmentBlocks, garbageShare: 0.15 };
+    const [model] = (await replay(trace, options)).rows;
+    const [engine] = (await replay(trace, { ...options, engine: true })).rows;
+    expect(engine.userBlocks).toBe(model.userBlocks);
+    expect(model.gcBlocks).toBeGreaterThan(1000);
+    expect(Math.abs(engine.gcBlocks / model.gcBlocks - 1)).toBeLessThan(0.05);
+    expect(Math.min(engine.indexBytes, engine.journalBytes)).toBeGreaterThan(0);
+    const { userBlocks, gcBlocks, indexBytes, journalBytes, otherBytes } = engine;
+    expect((userBlocks + gcBlocks) * 4096 + indexBytes + journalBytes + otherBytes).toBe(engine.deviceBytes);
+  },
+  120_000,
+);
