@@ -2,8 +2,9 @@ import { join } from 'node:path';
 import { describe, it, onTestFinished } from 'vitest';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
 import { formatDevice, openDevice } from '../../src/zns/open-device.js';
+import { scratchFolder } from '../scratch.js';
 import { checkWornZones, contract, pattern } from './contract.js';
-import { scratchFolder, SMALL } from './scratch.js';
+import { SMALL } from './geometry.js';
 
 const geometries = {
   'capacity below zone size': SMALL,

@@ -6,8 +6,9 @@ import { Status } from '../../src/zns/device.js';
 import { DriveDevice } from '../../src/zns/drive-device.js';
 import { readLimits } from '../../src/zns/drive-limits.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
+import { scratchFolder } from '../scratch.js';
 import { contract, pattern } from './contract.js';
-import { scratchFolder, SMALL } from './scratch.js';
+import { SMALL } from './geometry.js';
 
 const ZONE_BYTES = SMALL.zoneSizeBlocks * 4096;
 const LIMITS = { ...SMALL, transferBytes: 4 * 4096, isReadOnly: false };

@@ -3,7 +3,7 @@ import { Random } from '../../src/base/random.js';
 import { Status } from '../../src/zns/device.js';
 import { MemoryDevice, PowerCut } from '../../src/zns/memory-device.js';
 import { pattern } from './contract.js';
-import { SMALL } from './scratch.js';
+import { SMALL } from './geometry.js';
 
 function firstBlock(device) {
   const block = Buffer.alloc(4096);

@@ -7,8 +7,9 @@ import { UserError } from '../../src/base/errors.js';
 import { MIB } from '../../src/base/size.js';
 import { Header } from '../../src/zns/image-header.js';
 import { DeviceInUse, formatDevice, openDevice } from '../../src/zns/open-device.js';
+import { scratchFolder } from '../scratch.js';
 import { pattern } from './contract.js';
-import { scratchFolder, SMALL } from './scratch.js';
+import { SMALL } from './geometry.js';
 
 function image(geometry = SMALL) {
   const folder = scratchFolder();
