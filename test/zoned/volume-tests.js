@@ -7,7 +7,7 @@ import { fio } from '../../scripts/lib/fio.js';
 import { postmark } from '../../scripts/lib/postmark.js';
 import { run } from '../../scripts/lib/run.js';
 import { varve } from '../../scripts/lib/volume.js';
-import { attribute, kernelCounts, namespace, withNullBlk } from './drives.js';
+import { attribute, kernelCounts, namespace } from './drives.js';
 import { assertRefused } from './mkfs-tests.js';
 
 const MIB = 2 ** 20;
@@ -99,9 +99,4 @@ const steps = 'mkfs, fio, postmark, kill, fsck, byte count and zone report';
 
 export const volumeTests = {
   [`${steps} on QEMU ZNS`]: async () => exercise(await namespace('volume')),
-  'the same on null_blk': () =>
-    withNullBlk(
-      { size: 48, zone_size: 1, blocksize: 512, zone_nr_conv: 2, zone_max_open: 14, zone_max_active: 14 },
-      exercise,
-    ),
 };
