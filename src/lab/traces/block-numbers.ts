@@ -1,31 +1,40 @@
-/** Neighbouring blocks share an entry of the map, since most writes have neighbours. */
+// A page table in one array: a region lists its groups, and a group its blocks. Only what is written takes room.
 const GROUP_BLOCKS = 16;
+const REGION_GROUPS = 32;
+const REGION_BLOCKS = REGION_GROUPS * GROUP_BLOCKS;
 
 /** Numbers the blocks of all volumes from 0, in the order of their first writes. */
 export class BlockNumbers {
   count = 0;
-  /** By volume and group: where the group lies in `#numbers`. */
-  readonly #groups: Map<number, number>[] = [];
-  /** Each block's number plus one. */
-  #numbers: Uint32Array = new Uint32Array(1024 * GROUP_BLOCKS);
+  /** By volume and region: where the region lies in the table. */
+  readonly #regions: Map<number, number>[] = [];
+  /** Places of groups, and blocks' numbers plus one, so 0 is none. */
+  #table: Uint32Array = new Uint32Array(2 ** 12);
   #used = 0;
 
   get volumeCount(): number {
-    return this.#groups.filter(Boolean).length;
+    return this.#regions.filter(Boolean).length;
   }
 
   numberOf(volume: number, block: number): number {
-    const groups = (this.#groups[volume] ??= new Map<number, number>());
-    const group = Math.floor(block / GROUP_BLOCKS);
-    let start = groups.get(group);
-    if (start === undefined) {
-      groups.set(group, (start = this.#used));
-      this.#used += GROUP_BLOCKS;
-      if (this.#used > this.#numbers.length) {
-        const old = this.#numbers;
-        (this.#numbers = new Uint32Array(2 * old.length)).set(old);
-      }
+    const regions = (this.#regions[volume] ??= new Map<number, number>());
+    const region = Math.floor(block / REGION_BLOCKS);
+    let start = regions.get(region);
+    if (start === undefined) regions.set(region, (start = this.#allocate(REGION_GROUPS)));
+    const offset = block & (REGION_BLOCKS - 1);
+    const slot = start + ((offset / GROUP_BLOCKS) | 0);
+    let group = this.#table[slot]!;
+    if (group === 0) {
+      group = this.#allocate(GROUP_BLOCKS);
+      this.#table[slot] = group;
     }
-    return (this.#numbers[start + block - group * GROUP_BLOCKS] ||= ++this.count) - 1;
+    return (this.#table[group + (offset % GROUP_BLOCKS)] ||= ++this.count) - 1;
+  }
+
+  #allocate(length: number): number {
+    const old = this.#table;
+    if (this.#used + length > old.length) (this.#table = new Uint32Array(2 * old.length)).set(old);
+    this.#used += length;
+    return this.#used - length;
   }
 }

@@ -51,7 +51,7 @@ class Reader {
     if (chunk.length === 0) return;
     const bytes = this.#unfinished.length > 0 ? Buffer.concat([this.#unfinished, chunk]) : chunk;
     let start = this.#endedInCr && bytes[0] === LF ? 1 : 0;
-    for (let at = Math.max(start, this.#unfinished.length); at < bytes.length; at++) {
+    for (let at = Math.max(start, this.#unfinished.length), end = bytes.length; at < end; at++) {
       const byte = bytes[at]!;
       if (byte > CR || (byte !== LF && byte !== CR)) continue;
       this.#line(bytes, start, at);
@@ -157,26 +157,45 @@ class Reader {
     const fields = this.#fields;
     const line = Buffer.from(text);
     fields.split(line, 0, line.length, separator);
-    const numbers = fields.values.subarray(0, fields.count).filter((value) => value >= 0).length;
-    const hasType = Array.from({ length: fields.count }).some((_, field) => fields.is(field, 'w'));
-    return numbers >= (hasType ? 1 : Math.max(2, fields.count / 3));
+    const isNumber = [...fields.values.subarray(0, fields.count)].map((value) => value >= 0);
+    const numbers = isNumber.filter(Boolean).length;
+    if (this.#typeField() > 0 && (numbers > 0 || fields.count >= 5)) return true;
+    return 2 * numbers >= fields.count && isNumber.some((is, field) => is && isNumber[field + 1]);
+  }
+
+  /** Where the line that was split last says that it is a read or a write, or -1. */
+  #typeField(): number {
+    const isType = (field: number) => ['r', 'w', 'write'].some((word) => this.#fields.is(field, word));
+    return [1, 2, 3, 6].find(isType) ?? -1;
+  }
+
+  /** The layout that the line that was split last comes nearest to. */
+  #guessFormat(): Format | undefined {
+    const field = this.#typeField();
+    if (field === 3) return this.#fields.count >= 7 ? 'msr' : 'spc';
+    return field === 1 && !this.#fields.is(field, 'write') ? 'alibaba' : undefined;
   }
 
   /** No record was found. Unless `always`, a header alone is let through, as a trace with no writes. */
   #refuseHeadings(always: boolean): void {
     const { format } = this.#options;
-    const [layout] = format === undefined ? [] : createLayouts(format);
+    const refuse = (lineNumber: number, text: string, separator: number, likely = format) => {
+      if (likely === undefined) {
+        return this.#error(
+          `it fits no known layout; to see why, name one with --format ${FORMATS.join('|')}`,
+          lineNumber,
+        );
+      }
+      const layout = createLayouts(likely)[0]!;
+      return this.#misfit(layout, this.#tryLine(layout, Buffer.from(text), separator)!, lineNumber);
+    };
+    const separators = format === 'blkparse' ? [SPACE] : [COMMA, SEMICOLON, TAB, SPACE];
     const headings = [...this.#headings];
-    const refuse = (lineNumber: number, text: string, separator: number) =>
-      layout === undefined
-        ? this.#error(`it fits no known layout; to see why, name one with --format ${FORMATS.join('|')}`, lineNumber)
-        : this.#misfit(layout, this.#tryLine(layout, Buffer.from(text), separator)!, lineNumber);
     for (const [lineNumber, text] of headings) {
-      const separators = layout?.separators ?? [COMMA, SEMICOLON, TAB, SPACE];
       const separator = separators.find((candidate) => this.#looksLikeRecord(text, candidate));
-      if (separator !== undefined) throw refuse(lineNumber, text, separator);
+      if (separator !== undefined) throw refuse(lineNumber, text, separator, format ?? this.#guessFormat());
     }
-    if (always || headings.length > 1) throw refuse(...headings[0]!, layout?.separators[0] ?? COMMA);
+    if (always || headings.length > 1) throw refuse(...headings[0]!, separators[0]!);
   }
 
   #misfit(layout: Layout, cause: BadLine, lineNumber = this.#lineNumber): UserError {

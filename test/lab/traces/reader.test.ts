@@ -50,7 +50,7 @@ const plain = (lines) => `${lines.join('\n')}\n`;
 const FORMS = {
   plain,
   'no last newline': (lines) => lines.join('\n'),
-  'a title and a header': (lines) => plain(['Trace of 20 December', 'device,opcode,offset,length,time', ...lines]),
+  'a title and a header': (lines) => plain(['Run 3 of 5', 'device,opcode,offset,length,time', ...lines]),
   'a header that comes again': (lines) => plain(['a,b,c', lines[0], 'a,b,c', ...lines.slice(1)]),
   comments: (lines) => plain(lines.flatMap((line) => [`# ${line}`, `//${line}`, '; a note', line])),
   'blank lines': (lines) => plain(lines.flatMap((line) => ['', ' \t', ',,,,', line])),
@@ -110,6 +110,7 @@ test.each([
   ['disk,op,size,offset,time\n0,W,512,0,0', /^line 1: .*length before the offset/],
   ['0,W,0,99999999999999,0', /^line 1: the length is over 1 GiB/],
   [`0,W,${'9'.repeat(400)},1,0`, /^line 1: the offset is past/],
+  ['a,b,c\nhost,W,"1,024","4,096","1,000"', /^line 2: the offset is "1,024".*Alibaba/],
   ['1,2,3\n', /^line 1: it fits no known layout/],
   ['some\nprose\n', /^line 1: it fits no known layout/],
   ['tae\0\0\0', /not text/],
