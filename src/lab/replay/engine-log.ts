@@ -8,6 +8,7 @@ import { ACTIVE_ZONES_NEEDED } from '../../store/budget.js';
 import type { StoreStats } from '../../store/stats.js';
 import { Store } from '../../store/store.js';
 import { MemoryDevice } from '../../zns/memory-device.js';
+import { DeferredPlacement } from './deferred-placement.js';
 import type { LogModelOptions } from './log-model.js';
 
 const REQUESTS_PER_MS = 20;
@@ -20,11 +21,10 @@ const SPARE_BLOCKS = (256 * MIB) / BLOCK_BYTES;
 export class EngineLog {
   readonly #options: LogModelOptions;
   readonly #store: Store;
+  readonly #placement: DeferredPlacement;
   readonly #zeros: Buffer;
   readonly #objects: number[] = [];
   #requests = 0;
-  /** The store frees a dead zone at its next commit, but it stays garbage here until the trigger has paid for it. */
-  #reclaimedZones = 0;
 
   constructor(options: LogModelOptions, workingSetBlocks: number) {
     const { placement, victim, segmentBlocks, garbageShare } = (this.#options = options);
@@ -37,7 +37,8 @@ export class EngineLog {
     const random = new Random(1);
     Store.format(device, { random: (length) => random.bytes(length) });
     this.#store = Store.open(device, { now: () => this.#requests / REQUESTS_PER_MS, victim: victim.name });
-    this.#store.engine.placement = placement;
+    const { engine } = this.#store;
+    engine.placement = this.#placement = new DeferredPlacement(placement, engine.log.zones.dead);
     this.#zeros = Buffer.alloc(this.#store.limits.writeBytes);
   }
 
@@ -60,7 +61,7 @@ export class EngineLog {
 
   #hasTooMuchGarbage(): boolean {
     const { log, map } = this.#store.engine;
-    let stored = -this.#reclaimedZones * this.#options.segmentBlocks;
+    let stored = -this.#placement.reclaimedZones * this.#options.segmentBlocks;
     let deadInOpenZones = 0;
     for (let stream = 0; stream < MAX_CLASSES; stream++) {
       const { segment, writtenBlocks } = log.streams[stream]!;
@@ -75,10 +76,11 @@ export class EngineLog {
   /** One data zone: a dead one if there is any. The index's zones compete as ever, but do not use up the turn. */
   #reclaim(): void {
     const store = this.#store;
-    const isPaid = () => store.engine.collected.reduce((sum, { zones }) => sum + zones, 0) > this.#reclaimedZones;
+    const placement = this.#placement;
+    const before = placement.reclaimedZones;
     store.collectZone(() => false);
-    if (!isPaid()) store.collectZone(() => true);
-    if (!isPaid()) store.collectZone(({ stream }) => isClass(stream));
-    if (isPaid()) this.#reclaimedZones++;
+    placement.reclaimDeadZone(store.engine.log.clock);
+    if (placement.reclaimedZones === before) store.collectZone(() => true);
+    if (placement.reclaimedZones === before) store.collectZone(({ stream }) => isClass(stream));
   }
 }

@@ -1,7 +1,8 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Random } from '../../../src/base/random.js';
 import { replay } from '../../../src/lab/replay/replay.js';
 import { Zipf } from '../../../src/lab/zipf.js';
+import { SepBit } from '../../../src/log/placement/sepbit.js';
 
 const random = new Random(1);
 const zipf = new Zipf(1024, 0.9);
@@ -28,3 +29,24 @@ test.each([
   },
   120_000,
 );
+
+test('a policy hears of zones that die by themselves when the model would tell it', async () => {
+  // Bursts over a small range kill whole zones, and the first fill keeps the trigger quiet for long after.
+  const burst = (index) => (index % 4 === 0 ? random.below(512) * 8 : (index % 16) * 8);
+  const lines = Array.from({ length: 1500 }, (_, index) => `0,W,${burst(index) * 4096},${3 * 4096},0\n`);
+  const bursts = [Buffer.from(`0,W,0,${4096 * 4096},0\n${lines.join('')}`)];
+  const heard = async (engine) => {
+    const spy = vi.spyOn(SepBit.prototype, 'segmentCollected');
+    await replay(bursts, {
+      placements: ['sepbit'],
+      victims: ['greedy'],
+      segmentBlocks: 16,
+      garbageShare: 0.15,
+      engine,
+    });
+    const times = spy.mock.calls.map(([now]) => now);
+    spy.mockRestore();
+    return times;
+  };
+  expect(await heard(true)).toEqual(await heard(false));
+}, 120_000);
