@@ -41,8 +41,9 @@ export function fusermountOptions({ image, options }: MountSettings): string {
 }
 
 export function fusermountFailure({ error, stderr }: { error?: Error | null; stderr: string | null }): UserError {
-  if ((error as NodeJS.ErrnoException | undefined)?.code === 'ENOENT') {
-    return new UserError('fusermount3 is not installed; install the fuse3 package');
+  const { code, path } = (error ?? {}) as NodeJS.ErrnoException;
+  if (code === 'ENOENT') {
+    return new UserError(`${path} is not installed; install the ${path === 'umount' ? 'mount' : 'fuse3'} package`);
   }
   return new UserError(stderr?.trim().split('\n').at(-1) || (error?.message ?? 'fusermount3 failed'));
 }
