@@ -9,7 +9,7 @@ import { figure, median, printTable, verdict } from './table.js';
 
 const FILE = { filename: 'file', size: '256m', fallocate: 'none' };
 /** The slow jobs stop early, and give their rate so far. */
-const SMALL = { ...FILE, bs: '4k', runtime: 4 };
+const SMALL = { ...FILE, bs: '4k', runtime: 2 };
 
 function sequentialWrite(directory) {
   rmSync(join(directory, FILE.filename), { force: true });
@@ -31,7 +31,7 @@ function cold(job) {
 const JOBS = [
   { name: 'sequential write, MiB/s', target: 1.5, measure: sequentialWrite },
   { name: 'sequential read, MiB/s', target: 0.9, measure: sequentialRead },
-  { name: 'random write, IOPS', target: 2, measure: randomWrite({ end_fsync: 1, runtime: 0 }) },
+  { name: 'random write, IOPS', target: 2, measure: randomWrite({ end_fsync: 1, runtime: 6 }) },
   { name: 'random read, IOPS', target: 1, measure: randomRead },
   { name: 'random write with fsync, IOPS', target: 0.9, measure: randomWrite({ fsync: 1 }) },
   {

@@ -1,5 +1,5 @@
 // Reads an object's bytes. Every block is compared with the checksum in its map entry before it is handed on.
-import { checksum } from '../base/checksum.js';
+import { checksum, checksumOfBlocks } from '../base/checksum.js';
 import { Damage } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { type Chunk, countBits, isOnDevice, LOST, MapEntry, PREALLOCATED } from './chunk.js';
@@ -76,7 +76,9 @@ export class ObjectReader {
         continue;
       }
       while (to < count && addresses[to] === address + (to - from)) to++;
-      this.#engine.log.read(address, slice(from, to));
+      const bytes = slice(from, to);
+      this.#engine.log.read(address, bytes);
+      if (checksum(bytes) === checksumOfBlocks(this.#checksums, from, to)) continue;
       for (let index = from; index < to; index++) {
         if (checksum(slice(index, index + 1)) === this.#checksums[index]) continue;
         throw new Damage(`block ${firstBlock + index} of object ${object}, at ${addresses[index]}, fails its checksum`);

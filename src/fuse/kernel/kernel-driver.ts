@@ -9,7 +9,7 @@ import { attach } from './attach.js';
 import { Channel } from './channel.js';
 import { Dispatcher } from './dispatcher.js';
 import { RequestLoop } from './loop.js';
-import { MAX_IO_BYTES } from './wire.js';
+import { READAHEAD_BYTES } from './wire.js';
 
 const INIT_WAIT_MS = 10_000;
 
@@ -30,7 +30,7 @@ export const kernelDriver: Driver = async (volume, settings) => {
 /** `init` can only lower the kernel's 128 KiB. */
 function widenReadahead(directory: string): void {
   try {
-    writeFileSync(`/sys/class/bdi/${mountHolding(directory)?.device}/read_ahead_kb`, String(MAX_IO_BYTES / KIB), {
+    writeFileSync(`/sys/class/bdi/${mountHolding(directory)?.device}/read_ahead_kb`, String(READAHEAD_BYTES / KIB), {
       flag: 'r+',
     });
   } catch {

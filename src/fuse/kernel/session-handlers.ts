@@ -14,6 +14,7 @@ import {
   OLDEST_MINOR,
   PROTOCOL_MAJOR,
   PROTOCOL_MINOR,
+  READAHEAD_BYTES,
   StatfsOut,
 } from './wire.js';
 
@@ -34,7 +35,7 @@ export function sessionHandlers({ filesystem }: Volume, { writebackCache }: Moun
         exchange.clear(InitOut.byteLength);
         InitOut.major.write(reply, OUT, PROTOCOL_MAJOR);
         InitOut.minor.write(reply, OUT, PROTOCOL_MINOR);
-        InitOut.maxReadahead.write(reply, OUT, MAX_IO_BYTES);
+        InitOut.maxReadahead.write(reply, OUT, READAHEAD_BYTES);
         InitOut.flags.write(reply, OUT, exchange.capabilities);
         InitOut.maxBackground.write(reply, OUT, MAX_BACKGROUND_REQUESTS);
         InitOut.congestionThreshold.write(reply, OUT, MAX_BACKGROUND_REQUESTS * 0.75);

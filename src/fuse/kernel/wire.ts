@@ -9,6 +9,8 @@ export const OLDEST_MINOR = 29;
 
 /** The most that one read or write carries. */
 export const MAX_IO_BYTES = 2 ** 20;
+/** Several requests' worth, so that the next is waiting while the reader copies the last. */
+export const READAHEAD_BYTES = 4 * MAX_IO_BYTES;
 
 export const Opcode = {
   lookup: 1,
