@@ -13,13 +13,19 @@ export interface LogModelOptions {
 
 class Segment {
   /** The block in each slot, dead or not. */
-  readonly blocks: number[] = [];
+  readonly blocks: Uint32Array;
+  writtenBlocks = 0;
   placementClass = 0;
   deadBlocks = 0;
   createdAt = 0;
   appendedAt = 0;
 
-  constructor(readonly id: number) {}
+  constructor(
+    readonly id: number,
+    capacityBlocks: number,
+  ) {
+    this.blocks = new Uint32Array(capacityBlocks);
+  }
 }
 
 /** Each block's fields lie together, so that a write touches one cache line. Segment 0 means never written. */
@@ -30,7 +36,7 @@ export class LogModel {
   userBlocks = 0;
   gcBlocks = 0;
   readonly #options: LogModelOptions;
-  readonly #segments = [new Segment(0)];
+  readonly #segments = [new Segment(0, 0)];
   readonly #open: (Segment | undefined)[] = [];
   readonly #sealed: Segment[] = [];
   readonly #free: Segment[] = [];
@@ -56,7 +62,7 @@ export class LogModel {
       const hint = map[at + Field.Hint]! | 0;
       placementClass = placement.classOfUserWrite(now, map[at + Field.WrittenAt]!, hint, old.placementClass);
       old.deadBlocks++;
-      if (old.blocks.length === segmentBlocks) this.#garbageBlocks++;
+      if (old.writtenBlocks === segmentBlocks) this.#garbageBlocks++;
     }
     map[at + Field.WrittenAt] = now;
     this.#append(block, placementClass);
@@ -71,10 +77,11 @@ export class LogModel {
     const segment = (this.#open[placementClass] ??= this.#newSegment(placementClass));
     const at = block * FIELDS;
     this.#map[at + Field.Segment] = segment.id;
-    this.#map[at + Field.Slot] = segment.blocks.length;
+    this.#map[at + Field.Slot] = segment.writtenBlocks;
     this.#map[at + Field.Hint] = this.#options.placement.hint;
     this.#storedBlocks++;
-    if (segment.blocks.push(block) < this.#options.segmentBlocks) return;
+    segment.blocks[segment.writtenBlocks++] = block;
+    if (segment.writtenBlocks < this.#options.segmentBlocks) return;
     segment.appendedAt = this.userBlocks;
     this.#open[placementClass] = undefined;
     this.#sealed.push(segment);
@@ -82,9 +89,9 @@ export class LogModel {
   }
 
   #newSegment(placementClass: number): Segment {
-    const segment = this.#free.pop() ?? new Segment(this.#segments.length);
+    const segment = this.#free.pop() ?? new Segment(this.#segments.length, this.#options.segmentBlocks);
     this.#segments[segment.id] = segment;
-    segment.blocks.length = segment.deadBlocks = 0;
+    segment.writtenBlocks = segment.deadBlocks = 0;
     segment.placementClass = placementClass;
     segment.createdAt = this.userBlocks;
     return segment;

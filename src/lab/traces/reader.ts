@@ -51,12 +51,15 @@ class Reader {
     if (chunk.length === 0) return;
     const bytes = this.#unfinished.length > 0 ? Buffer.concat([this.#unfinished, chunk]) : chunk;
     let start = this.#endedInCr && bytes[0] === LF ? 1 : 0;
-    for (let at = Math.max(start, this.#unfinished.length), end = bytes.length; at < end; at++) {
-      const byte = bytes[at]!;
-      if (byte > CR || (byte !== LF && byte !== CR)) continue;
-      this.#line(bytes, start, at);
-      if (byte === CR && bytes[at + 1] === LF) at++;
-      start = at + 1;
+    // Searching a string is several times as fast as a loop over the bytes, or a call into the runtime for each line.
+    const text = bytes.toString('latin1');
+    let [lf, cr] = [text.indexOf('\n', start), text.indexOf('\r', start)];
+    while (lf >= 0 || cr >= 0) {
+      const end = cr >= 0 && (lf < 0 || cr < lf) ? cr : lf;
+      this.#line(bytes, start, end);
+      start = end === cr && lf === cr + 1 ? end + 2 : end + 1;
+      if (lf >= 0 && lf < start) lf = text.indexOf('\n', start);
+      if (cr >= 0 && cr < start) cr = text.indexOf('\r', start);
     }
     this.#endedInCr = bytes.at(-1) === CR;
     this.#unfinished = bytes.subarray(start);
