@@ -7,6 +7,7 @@ import { varve, withVolume } from './lib/volume.js';
 
 const OWN_VOLUME = `
 To mount a volume of your own:
+  mkdir mnt
   node bin/varve.js mount vol.img mnt --create 4G
   node bin/varve.js stats mnt
   node bin/varve.js umount mnt`;
