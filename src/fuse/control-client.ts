@@ -1,4 +1,5 @@
 // The inspectors' end of the control channel. It keeps nothing open, so it never holds up an unmount.
+import { closeSync, fsyncSync, openSync } from 'node:fs';
 import { UserError } from '../base/errors.js';
 import { libc } from '../base/libc.js';
 import type { CollectionProgress, Extent, ZoneStats } from '../store/stats.js';
@@ -61,6 +62,19 @@ export class ControlClient {
   collect(): () => CollectionProgress {
     let steps = 0;
     return () => this.#ask('gc', [Math.min(steps++, 1)]);
+  }
+
+  /** Has the daemon commit. False if that failed; one who may not open the mount cannot tell, and gets true. */
+  commit(): boolean {
+    let descriptor: number | undefined;
+    try {
+      fsyncSync((descriptor = openSync(this.mount.directory, 'r')));
+      return true;
+    } catch (error) {
+      return (error as NodeJS.ErrnoException).code === 'EACCES';
+    } finally {
+      if (descriptor !== undefined) closeSync(descriptor);
+    }
   }
 
   #ask<Query extends keyof Answers>(query: Query, numbers: number[] = [], path = this.mount.directory): Answers[Query] {

@@ -5,7 +5,7 @@ import { findLostPointer } from '../../log/lost-pointer.js';
 import type { ZonedDevice } from '../../zns/device.js';
 import { openDevice } from '../../zns/open-device.js';
 import { Progress } from '../output/progress.js';
-import { escapeControls, formatCount, print, printJson } from '../output/text.js';
+import { countOf, escapeControls, formatCount, print, printJson } from '../output/text.js';
 
 /** As in fsck(8). */
 const EXIT_STATUS = { clean: 0, repaired: 1, damaged: 4 };
@@ -44,12 +44,12 @@ export function fsck(image: string, { repair = false, json = false }: Options): 
     if (json) printJson({ status, files, directories, dataBytes, problems, lost, remaining });
     else {
       if (repairs) remaining.forEach(printProblem);
-      const contents = `${counted(files, 'file')}, ${counted(directories, 'directory')}, ${formatSize(dataBytes)} of data`;
+      const contents = `${countOf(files, 'files')}, ${countOf(directories, 'directories')}, ${formatSize(dataBytes)} of data`;
       const advice = repairs ? 'mount it with -o ro and copy out what can be read' : 'mend it with --repair';
       const verdict = {
         clean: `clean: ${contents}`,
         repaired: `repaired, ${lost.length === 0 ? 'with nothing lost' : 'with the losses above'}: ${contents}`,
-        damaged: `damaged: ${counted(remaining.length, 'problem')}; ${advice}`,
+        damaged: `damaged: ${countOf(remaining.length, 'problems')}; ${advice}`,
       }[status];
       print(escapeControls(`${image}: ${verdict}`));
     }
@@ -74,8 +74,4 @@ function printProblem({ kind, message, files }: Problem): void {
   if (isAboutOneFile) return;
   for (const file of files.slice(0, SHOWN_FILES)) print(`  ${escapeControls(file)}`);
   if (files.length > SHOWN_FILES) print(`  and ${formatCount(files.length - SHOWN_FILES)} more, which --json lists`);
-}
-
-function counted(count: number, noun: string): string {
-  return `${formatCount(count)} ${count === 1 ? noun : `${noun.replace(/y$/, 'ie')}s`}`;
 }

@@ -1,4 +1,4 @@
-import { closeSync, fsyncSync, openSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { UserError } from '../../base/errors.js';
 import { ControlClient, DeadMount } from '../../fuse/control-client.js';
@@ -21,7 +21,7 @@ export async function unmount(path: string): Promise<void> {
 
   // The kernel tells nobody how the daemon's last commit went, so commit while an error can still be seen.
   await writeBack(directory);
-  const isDurable = commits(directory);
+  const isDurable = new ControlClient(mount).commit();
   if (!(await within(BUSY_WAIT_MS, () => detach(directory, { lazy: false })))) {
     throw new UserError(`${directory} is busy; leave it, and close its files (\`fuser -vm\` lists who has them)`);
   }
@@ -56,18 +56,6 @@ function daemonOf(mount: Mount): number | undefined {
     return new ControlClient(mount).pid();
   } catch (error) {
     return error instanceof DeadMount ? undefined : 0;
-  }
-}
-
-function commits(directory: string): boolean {
-  let descriptor: number | undefined;
-  try {
-    fsyncSync((descriptor = openSync(directory, 'r')));
-    return true;
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'EACCES';
-  } finally {
-    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 

@@ -34,5 +34,5 @@ export function formatPercent(part: number, whole: number, digits = 0): string {
 
 /** `countOf(1, 'zones')` is "1 zone". */
 export function countOf(count: number, plural: string): string {
-  return `${formatCount(count)} ${count === 1 ? plural.slice(0, -1) : plural}`;
+  return `${formatCount(count)} ${count === 1 ? plural.replace(/ies$/, 'y').replace(/s$/, '') : plural}`;
 }

@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, fsyncSync, openSync } from 'node:fs';
 import { messageOf, UserError } from '../../base/errors.js';
 import type { ControlClient } from '../../fuse/control-client.js';
 import { describeErrno } from '../../fuse/errno.js';
@@ -10,7 +9,8 @@ import { Timeline } from './timeline.js';
 /** Runs a command, with no shell, and samples the volume until it ends. An interrupt ends the command, not the report. */
 export async function record(daemon: ControlClient, command: readonly string[]): Promise<Run> {
   const timeline = new Timeline();
-  commit(daemon);
+  // A commit at each end makes buffered writes count for the run that made them. Stats tell of any failure.
+  daemon.commit();
   timeline.add({ stats: daemon.stats(), seconds: 0 });
   const startedAtMs = performance.now();
   const sample = () => ({ stats: daemon.stats(), seconds: (performance.now() - startedAtMs) / 1000 });
@@ -37,20 +37,8 @@ export async function record(daemon: ControlClient, command: readonly string[]):
     clearTimeout(timer);
     process.off('SIGINT', pass).off('SIGTERM', pass);
   }
-  commit(daemon);
+  daemon.commit();
   timeline.end(sample());
   const failure = signal ? `was ended by ${signal}` : status === 0 ? undefined : `exited with status ${status}`;
   return { command, failure, samples: timeline.samples };
-}
-
-/** So that buffered writes count for the run that made them. */
-function commit({ mount }: ControlClient): void {
-  let descriptor;
-  try {
-    fsyncSync((descriptor = openSync(mount.directory, 'r')));
-  } catch {
-    // The volume has failed or is gone, and its stats tell which.
-  } finally {
-    if (descriptor !== undefined) closeSync(descriptor);
-  }
 }
