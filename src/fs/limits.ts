@@ -1,10 +1,10 @@
-import { BLOCK_BYTES, KIB } from '../base/size.js';
-import { OBJECT_BYTES_LIMIT } from '../store/object-store.js';
+import { KIB } from '../base/size.js';
+import { OBJECT_BLOCK_LIMIT, OBJECT_BYTES_LIMIT } from '../store/object-store.js';
 
 export const MAX_NAME_BYTES = 255;
 export const MAX_TARGET_BYTES = 4095;
 export const MAX_FILE_BYTES = OBJECT_BYTES_LIMIT;
-export const MAX_FILE_BLOCKS = MAX_FILE_BYTES / BLOCK_BYTES;
+export const MAX_FILE_BLOCKS = OBJECT_BLOCK_LIMIT;
 /** Names of one file. A directory may have any number of subdirectories. */
 export const MAX_LINKS = 65_000;
 export const MAX_XATTR_VALUE_BYTES = 64 * KIB;

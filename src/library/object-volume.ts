@@ -3,7 +3,6 @@ import { isUtf8 } from 'node:buffer';
 import { Damage, Refusal } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { AllocateFlag, type Attributes, Filesystem, FileType, ROOT, WriteFlag } from '../fs/filesystem.js';
-import { TYPE_MASK } from '../fs/inode.js';
 import { Store } from '../store/store.js';
 import { DeviceError, type ZonedDevice } from '../zns/device.js';
 import { openDevice } from '../zns/open-device.js';
@@ -128,7 +127,7 @@ export class ObjectVolume implements Volume {
 
   #find(name: Buffer): Attributes | undefined {
     const entry = this.#filesystem.lookup(ROOT, name);
-    if (entry && (entry.mode & TYPE_MASK) !== FileType.Regular) throw new Refusal('EINVAL');
+    if (entry && entry.type !== FileType.Regular) throw new Refusal('EINVAL');
     return entry;
   }
 

@@ -1,5 +1,6 @@
 // The store as the filesystem sees it. An object is a number with a sparse array of blocks and some small cells,
 // each under (object, kind, position). Every change is made inside `operate`, and a commit never splits one.
+import { BLOCK_BYTES } from '../base/size.js';
 
 /** Kinds below this belong to the store itself. */
 export const FIRST_FREE_KIND = 1;
@@ -9,6 +10,7 @@ export const LAST_FREE_KIND = 0xfd;
 export const POSITION_LIMIT = 2 ** 48;
 /** Byte offsets in an object are below this: 1 PiB. */
 export const OBJECT_BYTES_LIMIT = 2 ** 50;
+export const OBJECT_BLOCK_LIMIT = OBJECT_BYTES_LIMIT / BLOCK_BYTES;
 
 /** Decides whether an operation is let in on a full volume. */
 export type Intent =

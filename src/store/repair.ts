@@ -8,11 +8,10 @@ import { isClass, type Segment } from '../log/segment.js';
 import { Chunk, countBits, isOnDevice, MapEntry } from './chunk.js';
 import type { Engine } from './engine.js';
 import { keyOf, Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from './keys.js';
-import { OBJECT_BYTES_LIMIT } from './object-store.js';
+import { OBJECT_BLOCK_LIMIT } from './object-store.js';
 import { attach, type Recovery } from './recovery.js';
 import { rebuildTree } from './repair-tree.js';
 
-const BLOCK_LIMIT = OBJECT_BYTES_LIMIT / BLOCK_BYTES;
 /** What every zone is taken to hold while nodes and cells are dropped, since its own count may be wrong. */
 const UNCOUNTED_BYTES = 2 ** 50;
 
@@ -37,7 +36,7 @@ export function repairStore(recovery: Recovery): void {
   }
   // Nothing says any more which blocks of these objects were freed, and a freed block must not come back.
   for (const object of lostFrees) frees.objects.delete(object);
-  for (const object of lostFrees) frees.discard(object, 0, BLOCK_LIMIT);
+  for (const object of lostFrees) frees.discard(object, 0, OBJECT_BLOCK_LIMIT);
   committer.checkpoint();
 }
 
@@ -63,7 +62,7 @@ function recount({ counters, index, log, map }: Engine): { unsound: Key[]; pendi
     const claimed: Segment[] = [];
     try {
       chunk.point(value, 0, value.length);
-      verify(position < BLOCK_LIMIT / map.chunkBlocks, 'a chunk lies past the end');
+      verify(position < OBJECT_BLOCK_LIMIT / map.chunkBlocks, 'a chunk lies past the end');
       for (let bit = 0; bit < 32; bit++) {
         if (!chunk.has(bit)) continue;
         verify(bit < map.chunkBlocks, 'a chunk has too many positions');

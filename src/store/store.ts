@@ -11,7 +11,14 @@ import type { Engine, EngineOptions } from './engine.js';
 import { extentsOf, statsOf, zonesOf } from './inspection.js';
 import { keyOf, OBJECT_LIMIT } from './keys.js';
 import { ObjectReader } from './object-reader.js';
-import { type Intent, type Limits, OBJECT_BYTES_LIMIT, type ObjectStore, type Space } from './object-store.js';
+import {
+  type Intent,
+  type Limits,
+  OBJECT_BLOCK_LIMIT,
+  OBJECT_BYTES_LIMIT,
+  type ObjectStore,
+  type Space,
+} from './object-store.js';
 import { ObjectWriter } from './object-writer.js';
 import { attach, beginWriting, format, type FormatOptions, recoverOrRefuse, type Recovery } from './recovery.js';
 import { CELL_CHARGE, freeBytes, spaceOf } from './space.js';
@@ -28,7 +35,6 @@ export interface StoreOptions extends EngineOptions {
 const DEFAULT_COMMIT_INTERVAL_MS = 5000;
 /** The share of the device by which operations that reshape may overdraw a full volume. */
 const RESHAPE_MARGIN = 1 / 128;
-const BLOCK_LIMIT = OBJECT_BYTES_LIMIT / BLOCK_BYTES;
 
 export class Store implements ObjectStore {
   /** For the checker, the repairer and the lab. */
@@ -206,17 +212,19 @@ export class Store implements ObjectStore {
   preallocate(object: number, firstBlock: number, endBlock: number): number {
     this.#assertChanging();
     assert((endBlock - firstBlock) * BLOCK_BYTES <= this.limits.writeBytes, 'a preallocation is bounded');
-    return this.#writer.preallocate(object, firstBlock, Math.min(endBlock, BLOCK_LIMIT));
+    return this.#writer.preallocate(object, firstBlock, Math.min(endBlock, OBJECT_BLOCK_LIMIT));
   }
 
   discard(object: number, firstBlock: number, endBlock: number): number {
     this.#assertChanging();
-    return firstBlock < endBlock ? this.engine.frees.discard(object, firstBlock, Math.min(endBlock, BLOCK_LIMIT)) : 0;
+    return firstBlock < endBlock
+      ? this.engine.frees.discard(object, firstBlock, Math.min(endBlock, OBJECT_BLOCK_LIMIT))
+      : 0;
   }
 
   discardAll(object: number, blockCount: number): void {
     this.#assertChanging();
-    this.engine.frees.discard(object, 0, BLOCK_LIMIT, blockCount);
+    this.engine.frees.discard(object, 0, OBJECT_BLOCK_LIMIT, blockCount);
   }
 
   seek(object: number, block: number, target: 'data' | 'hole'): number | undefined {

@@ -1,7 +1,6 @@
 import { posix } from 'node:path';
 import { UserError } from '../../base/errors.js';
 import { Filesystem, FileType, ROOT } from '../../fs/filesystem.js';
-import { TYPE_MASK } from '../../fs/inode.js';
 import { type FileMap, notRegular, paged } from './file-map.js';
 import { readImage } from './image.js';
 
@@ -11,12 +10,12 @@ export function inImage(image: string, path: string, show: (file: FileMap) => Pr
     const filesystem = new Filesystem(store, { now: Date.now });
     let entry = filesystem.getattr(ROOT);
     for (const name of posix.resolve('/', path).split('/').filter(Boolean)) {
-      const isDirectory = (entry.mode & TYPE_MASK) === FileType.Directory;
+      const isDirectory = entry.type === FileType.Directory;
       const next = isDirectory && filesystem.lookup(entry.number, Buffer.from(name));
       if (!next) throw new UserError(`${image} has no ${path}; give the path from the volume's root, with no symlink`);
       entry = next;
     }
-    if ((entry.mode & TYPE_MASK) !== FileType.Regular) throw notRegular(path);
+    if (entry.type !== FileType.Regular) throw notRegular(path);
     const { number: inode, size: sizeBytes } = entry;
     return show({ path, inode, sizeBytes, extents: paged((first, limit) => store.extents(inode, first, limit)) });
   });
