@@ -2,9 +2,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
+import { totalmem } from 'node:os';
 import { join } from 'node:path';
 import { fio } from '../lib/fio.js';
-import { say } from '../lib/run.js';
+import { run, say } from '../lib/run.js';
 import { varve, Volume, withVolume } from '../lib/volume.js';
 import { figure, median, printTable, verdict } from './table.js';
 
@@ -70,10 +71,20 @@ async function longestStallMs(path) {
   return longest;
 }
 
+/**
+ * Fills the memory with cached zeros. A virtual machine may be slow to touch a page for the first time, and only a large
+ * file would run out of pages that have been touched.
+ */
+function warmMemory(path) {
+  run('truncate', ['--size', String(totalmem()), path]);
+  run('dd', [`if=${path}`, 'of=/dev/null', 'bs=1M']);
+}
+
 function measureFile(parent, sizeMib) {
   say(`A file of ${figure(sizeMib)} MiB, written at random`);
   return withVolume({ size: '24G', parent }, async (volume) => {
     const job = { filename: 'file', size: `${sizeMib}m`, fallocate: 'none', rw: 'randwrite', bs: '4k', end_fsync: 1 };
+    warmMemory(`${volume.image}.zeros`);
     const write = 1e6 / fio(volume.directory, job).write.iops;
     const memoryMib = peakMemoryMib(volume);
     const mountMs = killAndMount(volume);
@@ -87,7 +98,9 @@ function measureCommands(parent) {
   try {
     const mountMs = millisecondsOf(() => volume.mount());
     const typicalMs = (words) => median(Array.from({ length: 5 }, () => millisecondsOf(() => varve(words))));
-    return { mkfsMs, mountMs, helpMs: typicalMs(['--help']), statsMs: typicalMs(['stats', volume.directory]) };
+    const [helpMs, statsMs] = [typicalMs(['--help']), typicalMs(['stats', volume.directory])];
+    volume.unmount();
+    return { mkfsMs, mountMs, helpMs, statsMs, imageStatsMs: typicalMs(['stats', volume.image]) };
   } finally {
     volume.remove();
   }
@@ -130,6 +143,7 @@ export function printScale({ directory, file, commands }) {
       bound('1 TiB volume: mkfs, ms', { full: commands }, 'mkfsMs', 2000),
       bound('mount, ms', { full: commands }, 'mountMs', 2000),
       bound('varve stats, ms', { full: commands }, 'statsMs', 200),
+      bound('varve stats, unmounted, ms', { full: commands }, 'imageStatsMs', 200),
       bound('varve --help, ms', { full: commands }, 'helpMs', 200),
     ],
   );

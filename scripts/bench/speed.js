@@ -18,13 +18,14 @@ function sequentialWrite(directory) {
 
 // fio drops the file's own pages before it reads. The image's stay in the host's cache unless the job is cold.
 const sequentialRead = (directory) => fio(directory, { ...FILE, rw: 'read', bs: '1m' }).read.bw_bytes / 2 ** 20;
-const randomRead = (directory) => fio(directory, { ...SMALL, rw: 'randread' }).read.iops;
-const randomWrite = (options) => (directory) => fio(directory, { ...SMALL, rw: 'randwrite', ...options }).write.iops;
+const randomRead = (directory, randseed) => fio(directory, { ...SMALL, rw: 'randread', randseed }).read.iops;
+const randomWrite = (options) => (directory, randseed) =>
+  fio(directory, { ...SMALL, rw: 'randwrite', randseed, ...options }).write.iops;
 
 function cold(job) {
-  return (directory) => {
+  return (directory, seed) => {
     writeFileSync('/proc/sys/vm/drop_caches', '1');
-    return job(directory);
+    return job(directory, seed);
   };
 }
 
@@ -59,7 +60,8 @@ export function measureSpeed({ parent, rounds }) {
           job.prepare?.(directory);
           // Nobody pays for another's write-back.
           run('sync');
-          const sample = job.measure(directory);
+          // With one seed for all jobs, a log would be read in the order in which it was written.
+          const sample = job.measure(directory, 1 + round * JOBS.length + at);
           if (round > 0) samples[at][name].push(sample);
         }
       });
