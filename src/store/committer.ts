@@ -57,9 +57,16 @@ export class Committer {
     this.#changedAt ??= this.#options.now();
   }
 
-  commit(): void {
+  commit(meanwhile?: () => void): void {
     if (this.#changedAt === undefined) return;
-    this.#writeRun();
+    const { device } = this.#engine.log.medium;
+    this.#appendRun();
+    if (meanwhile !== undefined) {
+      device.startFlush?.();
+      meanwhile();
+    }
+    device.flush();
+    this.#finish();
     this.#unsealedAt = this.#options.now();
   }
 
@@ -104,15 +111,13 @@ export class Committer {
     this.#unsealedAt = undefined;
   }
 
-  #writeRun(): void {
+  #appendRun(): void {
     const engine = this.#engine;
     this.beforeCommit();
     engine.counters.runs++;
     this.#run.length = 0;
     engine.encode(this.#run, false);
     this.#journal.appendRun(this.#run.view());
-    engine.log.medium.device.flush();
-    this.#finish();
   }
 
   #finish(): void {

@@ -117,9 +117,10 @@ export class Store implements ObjectStore {
     }
   }
 
-  commit(): void {
+  /** If there is a run to write, `meanwhile` is called while it is on its way. It must not use the store. */
+  commit(meanwhile?: () => void): void {
     if (this.#failure !== null) throw new Refusal('EIO', this.#failure);
-    if (!this.#readOnly) this.#guard(() => this.#committer.commit());
+    if (!this.#readOnly) this.#guard(() => this.#committer.commit(meanwhile));
   }
 
   /** One bounded piece of background work. Returns the milliseconds until more is due. */

@@ -60,6 +60,8 @@ export interface ZonedDevice {
   finish(zone: number): void;
   reset(zone: number): void;
   flush(): void;
+  /** Gets the next flush under way, where a device can do that without waiting. It promises nothing. */
+  startFlush?(): void;
   report(zone: number): ZoneReport;
 
   /** Gives the space under empty zones back to the host, if there is one, and returns how many bytes that was. */

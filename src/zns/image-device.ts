@@ -10,6 +10,9 @@ import { type ImageHeader, positionOf, readHeader, TABLE_POSITION, writeHeader }
 import { ImageTable } from './image-table.js';
 import { codeOf, reasonOf } from './system-calls.js';
 
+/** As a length, for `startWriteBack`. */
+const TO_THE_END = 0;
+
 export interface ImageOptions {
   readonly readOnly?: boolean;
   /** Lets an image open that has lost pointers. It is shown each such zone as full, and returns the pointer. */
@@ -70,18 +73,19 @@ export class ImageDevice extends EmulatedDevice {
 
   flush(): void {
     if (this.#readOnly) return;
-    if (this.#flushFailure) throw this.#flushFailure;
-    for (const zone of this.#changedZones) this.#table.set(zone, this.restingStateOf(zone), this.dataBlocksOf(zone));
-    this.#changedZones.clear();
+    this.#writeTable();
     try {
-      this.#mendHeader?.();
-      this.#mendHeader = undefined;
-      this.#table.writeChanges();
       this.#file.sync();
     } catch (error) {
       throw (this.#flushFailure = hostFailure('flush', error));
     }
     this.#preparer.flushed();
+  }
+
+  startFlush(): void {
+    if (this.#readOnly) return;
+    this.#writeTable();
+    this.#file.startWriteBack(0, TO_THE_END);
   }
 
   trim(): number {
@@ -127,6 +131,21 @@ export class ImageDevice extends EmulatedDevice {
   protected willChange(zone: number): void {
     this.#checkWritable();
     this.#changedZones.add(zone);
+  }
+
+  #writeTable(): void {
+    if (this.#flushFailure) throw this.#flushFailure;
+    if (this.#changedZones.size > 0) {
+      for (const zone of this.#changedZones) this.#table.set(zone, this.restingStateOf(zone), this.dataBlocksOf(zone));
+      this.#changedZones.clear();
+    }
+    try {
+      this.#mendHeader?.();
+      this.#mendHeader = undefined;
+      this.#table.writeChanges();
+    } catch (error) {
+      throw (this.#flushFailure = hostFailure('flush', error));
+    }
   }
 
   #salvage(zone: number, findPointer: NonNullable<ImageOptions['salvage']>): void {

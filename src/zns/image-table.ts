@@ -82,6 +82,7 @@ export class ImageTable {
 
   /** One write for each changed block and its mirror. The caller syncs. */
   writeChanges(): void {
+    if (this.#changed.size === 0) return;
     const pairs = new Set<number>();
     for (const sector of this.#changed) {
       this.#seal(sector);

@@ -56,6 +56,8 @@ function runCommand(device, random, zones) {
     if (choice === 0 && random.chance(0.1)) device.trim();
     else device.flush();
     for (const [number, { now }] of zones) zones.set(number, { now, since: [now], rewritten: new Set() });
+  } else if (choice === 9 && random.chance(0.5)) {
+    device.startFlush?.();
   } else if (choice === 2 || now.isFull) {
     becomes(EMPTY);
     device.reset(zone);

@@ -1,4 +1,5 @@
 // Takes a request to its handler. This is the one place that replies, and it does so exactly once.
+import { performance } from 'node:perf_hooks';
 import { ERRNO } from '../errno.js';
 import type { Histogram } from '../meter.js';
 import type { MountOptions } from '../settings.js';
@@ -7,6 +8,7 @@ import { attributeHandlers } from './attribute-handlers.js';
 import type { Channel } from './channel.js';
 import { dataHandlers } from './data-handlers.js';
 import { Exchange, IN, OUT } from './exchange.js';
+import { FsyncForecast } from './fsync-forecast.js';
 import type { Handler } from './handler.js';
 import { nameHandlers } from './name-handlers.js';
 import { sessionHandlers } from './session-handlers.js';
@@ -30,6 +32,9 @@ export class Dispatcher {
   readonly #volume: Volume;
   readonly #sender: Sender;
   readonly #traces: boolean;
+  readonly #forecast = new FsyncForecast();
+  /** How long a commit went on after the write that started it was answered. It counts towards the fsync. */
+  #owedMs = 0;
   /** By opcode. */
   readonly #routes: Route[] = [];
 
@@ -54,7 +59,8 @@ export class Dispatcher {
   dispatch(length: number): number {
     const startMs = performance.now();
     if (length < IN) return startMs;
-    const route = this.#routes[InHeader.opcode.read(this.exchange.request)];
+    const opcode = InHeader.opcode.read(this.exchange.request);
+    const route = this.#routes[opcode];
     // ENOSYS makes the kernel stop asking. That is how open, opendir and flush come to cost nothing, and how create
     // becomes mknod, which no release follows.
     const result = route === undefined ? -ERRNO.ENOSYS : this.#run(route, length);
@@ -62,10 +68,15 @@ export class Dispatcher {
       this.#defer(length, this.exchange.needsPagesFrom);
       return startMs;
     }
-    if (!route?.silent) this.#reply(result);
+    let repliedMs: number | undefined;
+    if (this.#forecast.follows(opcode) && result > 0) repliedMs = this.#replyWhileCommitting(result);
+    else if (!route?.silent) this.#reply(result);
     if (this.#traces) this.#trace(route, result);
     const endMs = performance.now();
-    if (route !== undefined) this.#volume.meter.record(route.histogram, endMs - startMs);
+    repliedMs ??= endMs;
+    const owedMs = opcode === Opcode.fsync ? this.#owedMs : 0;
+    if (route !== undefined) this.#volume.meter.record(route.histogram, owedMs + repliedMs - startMs);
+    this.#owedMs = endMs - repliedMs;
     return endMs;
   }
 
@@ -90,6 +101,21 @@ export class Dispatcher {
     OutHeader.uniqueLow.write(reply, 0, InHeader.uniqueLow.read(request));
     OutHeader.uniqueHigh.write(reply, 0, InHeader.uniqueHigh.read(request));
     this.#sender.send(reply, length);
+  }
+
+  /** Returns when it replied, unless that was the last thing it did. A failure sticks, and the fsync reports it. */
+  #replyWhileCommitting(result: number): number | undefined {
+    let repliedMs: number | undefined;
+    try {
+      this.#volume.store.commit(() => {
+        this.#reply(result);
+        repliedMs = performance.now();
+      });
+    } catch (error) {
+      this.#volume.errnoOf(error, 'write', { inode: this.exchange.node });
+    }
+    if (repliedMs === undefined) this.#reply(result);
+    return repliedMs;
   }
 
   /** Dropping dirty pages writes them back, through this dispatcher. One at a time, so that no thread pool fills up. */
