@@ -24,9 +24,14 @@ function unsigned(bytes: number): FieldType<number> {
 
 export const u8 = unsigned(1);
 export const u16 = unsigned(2);
-export const u32 = unsigned(4);
 export const u40 = unsigned(5);
 export const u48 = unsigned(6);
+
+export const u32: FieldType<number> = {
+  bytes: 4,
+  read: (buffer, offset) => buffer.readUInt32LE(offset),
+  write: (buffer, offset, value) => buffer.writeUInt32LE(value, offset),
+};
 
 export const i32: FieldType<number> = {
   bytes: 4,

@@ -1,5 +1,5 @@
-// Inodes that changed since the last commit wait here, and become one record each when it is made. All others are
-// decoded from the index when asked for. An operation changes an inode only after its last call that can refuse.
+// Inodes that changed since the last commit wait here, and become one record each when it is made. The one used last
+// is kept too. An operation changes an inode only after its last call that can refuse.
 import { Damage, Refusal, verify } from '../base/errors.js';
 import { u48 } from '../base/layout.js';
 import type { Intent, ObjectStore } from '../store/object-store.js';
@@ -16,6 +16,7 @@ export class InodeTable {
   readonly #store: ObjectStore;
   readonly #now: () => number;
   readonly #changed = new Map<number, Inode>();
+  #last: Inode | undefined;
 
   constructor(store: ObjectStore, now: () => number) {
     this.#store = store;
@@ -50,8 +51,9 @@ export class InodeTable {
   find(number: number): Inode | undefined {
     const changed = this.#changed.get(number);
     if (changed !== undefined) return changed;
+    if (this.#last?.number === number) return this.#last;
     const cell = this.#store.get(number, CellKind.Inode, 0);
-    return cell && decodeInode(number, cell);
+    return cell && (this.#last = decodeInode(number, cell));
   }
 
   /** For a number that the caller gave. */
@@ -74,7 +76,7 @@ export class InodeTable {
   }
 
   save(inode: Inode): void {
-    this.#changed.set(inode.number, inode);
+    this.#changed.set(inode.number, (this.#last = inode));
   }
 
   /** Saves an inode whose contents have changed. */
@@ -92,6 +94,7 @@ export class InodeTable {
   delete(inode: Inode): void {
     this.#store.delete(inode.number, CellKind.Inode, 0);
     this.#changed.delete(inode.number);
+    this.#last = undefined;
     this.#addToCount(-1);
   }
 

@@ -1,5 +1,6 @@
 // An open volume as both drivers see it, with the rule for failures: a refusal becomes its errno, damage becomes EIO
 // and a log line, and a bug is thrown on.
+import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { Damage, Refusal } from '../base/errors.js';
 import { Filesystem } from '../fs/filesystem.js';
@@ -17,7 +18,8 @@ const REPEAT_MS = 1000;
 function wallClock(): () => number {
   let origin = performance.timeOrigin;
   return () => {
-    const [elapsed, coarse] = [performance.now(), Date.now()];
+    const elapsed = performance.now();
+    const coarse = Date.now();
     if (Math.abs(origin + elapsed - coarse) > 2) origin = coarse - performance.now();
     return origin + elapsed;
   };

@@ -1,6 +1,7 @@
 // Serves requests one at a time, on the main thread. The longer it has had none, the more deeply it waits: it polls,
 // then blocks, then sleeps with the event loop running. An idle mount never wakes.
 import { availableParallelism } from 'node:os';
+import { performance } from 'node:perf_hooks';
 import { setImmediate as eventLoopTurn } from 'node:timers/promises';
 import { type Channel, NOTHING, UNMOUNTED } from './channel.js';
 import type { Dispatcher } from './dispatcher.js';
