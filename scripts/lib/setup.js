@@ -70,4 +70,5 @@ export function build() {
   }
   if (!existsSync(join(ROOT, 'dist'))) say('Building');
   run(process.execPath, ['node_modules/typescript/bin/tsc'], { cwd: ROOT, ...TO_STDERR });
+  run(process.execPath, ['scripts/bundle.js'], { cwd: ROOT, ...TO_STDERR });
 }

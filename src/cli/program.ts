@@ -1,21 +1,25 @@
-import { readdirSync } from 'node:fs';
 import { Command } from 'commander';
 import { VERSION } from '../base/version.js';
+import fsck from './commands/fsck.js';
+import gc from './commands/gc.js';
+import info from './commands/info.js';
+import lab from './commands/lab.js';
+import mkfs from './commands/mkfs.js';
+import mount from './commands/mount.js';
+import replay from './commands/replay.js';
+import report from './commands/report.js';
+import stats from './commands/stats.js';
+import umount from './commands/umount.js';
+import zones from './commands/zones.js';
 import { addExamples, type CommandDefinition } from './definition.js';
 import { hasColour, paint } from './output/colour.js';
 
-const GROUPS = {
-  'Volumes:': ['mkfs', 'mount', 'umount', 'fsck', 'gc'],
-  'Inspectors:': ['stats', 'zones', 'info', 'report'],
-  'Experiments:': ['replay', 'lab'],
+const GROUPS: Record<string, CommandDefinition[]> = {
+  'Volumes:': [mkfs, mount, umount, fsck, gc],
+  'Inspectors:': [stats, zones, info, report],
+  'Experiments:': [replay, lab],
 };
-const ORDER = Object.values(GROUPS).flat();
-
-const files = readdirSync(new URL('commands', import.meta.url)).filter((file) => file.endsWith('.js'));
-const modules: { default: CommandDefinition }[] = await Promise.all(files.map((file) => import(`./commands/${file}`)));
-export const DEFINITIONS = modules
-  .map((module) => module.default)
-  .sort((first, second) => ORDER.indexOf(first.name) - ORDER.indexOf(second.name));
+export const DEFINITIONS = Object.values(GROUPS).flat();
 
 export function createProgram(): Command {
   const program = new Command('varve')
@@ -30,11 +34,12 @@ export function createProgram(): Command {
     .configureHelp({ styleTitle: (title) => paint('bold', title), subcommandTerm: (command) => command.name() });
   addExamples(program, ['mkdir mnt && varve mount vol.img mnt --create 4G', 'varve stats mnt', 'varve umount mnt']);
 
-  for (const { name, summary, examples, define } of DEFINITIONS) {
-    const group = Object.entries(GROUPS).find(([, names]) => names.includes(name))![0];
-    const command = program.command(name).summary(summary).description(summary).helpGroup(group);
-    addExamples(command, examples);
-    define(command);
+  for (const [group, definitions] of Object.entries(GROUPS)) {
+    for (const { name, summary, examples, define } of definitions) {
+      const command = program.command(name).summary(summary).description(summary).helpGroup(group);
+      addExamples(command, examples);
+      define(command);
+    }
   }
   return program;
 }

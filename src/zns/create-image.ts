@@ -1,5 +1,4 @@
 // Making an image is all or nothing. A file with contents is replaced only by a rename, once the new image is durable.
-import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { UserError } from '../base/errors.js';
@@ -59,6 +58,11 @@ function replace(target: string, { uid, gid }: fs.Stats, fill: (descriptor: numb
     fs.closeSync(descriptor);
     fs.rmSync(spare, { force: true });
   }
+}
+
+/** The global is loaded on first use, so commands that only open an image do not wait for it. */
+function randomBytes(count: number): Buffer {
+  return crypto.getRandomValues(Buffer.alloc(count));
 }
 
 function syncDirectory(path: string): void {

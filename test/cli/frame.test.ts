@@ -41,12 +41,14 @@ test('with no command, the help is an error', () => {
   expect(runVarve([])).toEqual({ status: 2, stdout: '', stderr: expect.stringContaining('Usage: varve') });
 });
 
+function filesLoadedBy(words) {
+  const { stderr } = runVarve(words, { env: { ...process.env, NODE_DEBUG: 'esm,module' } });
+  const pattern = /(?<=Storing file:\S*dist\/)[\w/-]+\.js|(?<=node_modules\/)(koffi|pino|@node-rs|@observablehq)/g;
+  return [...new Set(stderr.match(pattern))].sort();
+}
+
 test('help loads neither the engine nor a native library', () => {
-  const { stderr } = runVarve(['--help'], { env: { ...process.env, NODE_DEBUG: 'esm' } });
-  expect(stderr).toContain('commands/stats.js');
-  expect(
-    stderr.match(/dist\/(fs|store|zns)\/[\w/-]+\.js|node_modules\/(koffi|pino|@node-rs|@observablehq)/g),
-  ).toBeNull();
+  expect(filesLoadedBy(['--help'])).toEqual(['bundle/main.js', 'bundle/start.js']);
 });
 
 test('output that cannot be written is a failure', () => {

@@ -1,0 +1,44 @@
+// Joins the command's modules into a few files. Node takes over a millisecond to load each, and the engine has a hundred.
+import { rmSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { rollup } from 'rollup';
+import { ROOT } from './lib/run.js';
+
+const DIST = join(ROOT, 'dist');
+const BUNDLE = join(DIST, 'bundle');
+
+/** Each takes along what it imports, unless an earlier one has. */
+const CHUNKS = { start: ['cli/main.js'], inspect: ['cli/inspect/stats.js'], engine: ['cli/inspect/image.js'] };
+
+/** A module that starts the daemon or a worker finds it beside its own file, not beside the bundle. */
+const keepModuleUrls = {
+  name: 'keep-module-urls',
+  resolveImportMeta: (property, { moduleId }) =>
+    property === 'url' && moduleId.startsWith(DIST)
+      ? `new URL(${JSON.stringify(relative(BUNDLE, moduleId))}, import.meta.url).href`
+      : null,
+};
+
+/** `import` scans a CommonJS file for its exports, and loads every lazy part of a built-in module. `require` does neither. */
+const REQUIRED = /^(node:(fs|util|os)|commander|fastest-levenshtein|@node-rs\/crc32)$/;
+const requireQuickly = {
+  name: 'require-quickly',
+  resolveId: (name) => (REQUIRED.test(name) ? { id: `\0${name}`, syntheticNamedExports: true } : null),
+  load: (id) =>
+    id.startsWith('\0')
+      ? `import { createRequire } from 'node:module';
+         export default createRequire(import.meta.url)(${JSON.stringify(id.slice(1))});`
+      : null,
+};
+
+const bundle = await rollup({
+  input: join(DIST, 'cli/main.js'),
+  external: (name) => !/^[./\0]/.test(name) && !REQUIRED.test(name),
+  plugins: [keepModuleUrls, requireQuickly],
+  treeshake: false,
+});
+const manualChunks = Object.fromEntries(
+  Object.entries(CHUNKS).map(([name, files]) => [name, files.map((file) => join(DIST, file))]),
+);
+rmSync(BUNDLE, { recursive: true, force: true });
+await bundle.write({ dir: BUNDLE, chunkFileNames: '[name].js', hoistTransitiveImports: false, manualChunks });
