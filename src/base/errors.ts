@@ -36,6 +36,17 @@ export function verify(condition: unknown, message: string): asserts condition {
   if (!condition) throw new Damage(message);
 }
 
+/** For a read that changes nothing. Undefined if it met damage, which goes to `onDamage`. */
+export function unlessDamaged<Result>(read: () => Result, onDamage: (damage: Damage) => void): Result | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof Damage)) throw error;
+    onDamage(error);
+    return undefined;
+  }
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -2,9 +2,12 @@
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { decodeCounters, encodeCounters } from '../base/counters.js';
 import { Damage } from '../base/errors.js';
-import { DeviceError, type Geometry, type ZonedDevice } from '../zns/device.js';
+import { DeviceError, type Geometry, Status, type ZonedDevice } from '../zns/device.js';
 
 export type Cause = 'dataBytes' | 'gcBytes' | 'indexBytes' | 'journalBytes' | 'otherBytes';
+
+/** The collector gives up for good what it cannot read, so a passing fault must not count. */
+export const READ_ATTEMPTS = 3;
 
 export class Medium {
   readonly device: ZonedDevice;
@@ -26,10 +29,14 @@ export class Medium {
   }
 
   read(address: number, into: Buffer): void {
-    try {
-      this.device.read(address, into);
-    } catch (error) {
-      throw error instanceof DeviceError ? new Damage(`block ${address} cannot be read: ${error.message}`) : error;
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return this.device.read(address, into);
+      } catch (error) {
+        if (!(error instanceof DeviceError)) throw error;
+        if (error.status === Status.InternalError && attempt < READ_ATTEMPTS) continue;
+        throw new Damage(`block ${address} cannot be read: ${error.message}`);
+      }
     }
   }
 

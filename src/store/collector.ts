@@ -109,7 +109,8 @@ export class Collector {
   }
 
   #choose(policy: VictimPolicy, accepts?: (segment: Segment) => boolean): Segment | undefined {
-    const { clock, zones } = this.#engine.log;
+    const { clock, medium, zones } = this.#engine.log;
+    const mustGain = zones.freeCount < this.#engine.levels.operation;
     let best: Segment | undefined;
     let bestScore = -Infinity;
     for (const segment of zones.segments) {
@@ -117,9 +118,10 @@ export class Collector {
       // The clock stands still while only the index is written, so no age is 0.
       const score = policy.score(this.#deadShare(segment), Math.max(1, clock - segment.appendedAt));
       // Among equals the oldest goes first: it is the least likely to die by itself.
-      if (score > bestScore || (score === bestScore && segment.appendedAt < best!.appendedAt)) {
-        [best, bestScore] = [segment, score];
-      }
+      const isBetter = score > bestScore || (score === bestScore && segment.appendedAt < best!.appendedAt);
+      // A read-only zone never comes back.
+      if (!isBetter || (mustGain && medium.device.report(segment.zone).state === 'read-only')) continue;
+      [best, bestScore] = [segment, score];
     }
     return best;
   }

@@ -17,7 +17,7 @@ import { dataBlocksPerZone } from '../log/summary.js';
 import { BlockMap } from './block-map.js';
 import { Budget, type Levels } from './budget.js';
 import { OBJECT_LIMIT } from './keys.js';
-import { MAX_PENDING_FREES, PendingFrees } from './pending-frees.js';
+import { MAX_RECORDS, PendingFrees } from './pending-frees.js';
 
 const MIN_FRAMES = 4;
 const MAX_PLACEMENT_STATE = 1024;
@@ -107,7 +107,7 @@ export class Engine {
     this.index.replay(reader);
     this.map.entryCount = reader.varint();
     this.frees.hiddenBlocks = reader.varint();
-    this.frees.objects = new Set(reader.varints(16 * MAX_PENDING_FREES));
+    this.frees.objects = new Set(reader.varints(MAX_RECORDS));
     for (const counters of [this.counters, ...this.collected]) decodeCounters<string>(reader, counters);
     verify(this.counters.lastObject < OBJECT_LIMIT, 'the last object has an impossible number');
     const name = reader.sized().toString();

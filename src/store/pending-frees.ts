@@ -1,7 +1,9 @@
 // A large free is one record that hides a range at once, and is worked off in bounded steps, across mounts too.
-// It hides only entries written before it, so later writes to the same range are safe.
-import { Damage, verify } from '../base/errors.js';
+// It hides only entries written before it, so later writes to the same range are safe. Where damage keeps some of
+// the range out of reach, the record stays: a repair may bring those entries back.
+import { Damage, unlessDamaged, verify } from '../base/errors.js';
 import { layout, u48 } from '../base/layout.js';
+import { NodeDamage } from '../index/node-loader.js';
 import type { Tree } from '../index/tree.js';
 import type { Log } from '../log/log.js';
 import type { BlockMap } from './block-map.js';
@@ -14,10 +16,19 @@ const KEY = keyOf(0, Kind.PendingFree);
 
 /** Operations wait while there are this many. */
 export const MAX_PENDING_FREES = 64;
+/** With those that wait for a repair. */
+export const MAX_RECORDS = 16 * MAX_PENDING_FREES;
 /** A free of more chunks than this is left pending. */
 const STEP_CHUNKS = 32;
 
-type PendingFree = Record<(typeof FIELDS)[number] | 'position', number>;
+type Range = Record<(typeof FIELDS)[number], number>;
+
+interface PendingFree extends Readonly<Range> {
+  readonly position: number;
+  /** How far this mount has come. After a crash, what is already gone costs nothing to pass over. */
+  nextBlock: number;
+  metDamage: boolean;
+}
 
 export class PendingFrees {
   /** Blocks that are hidden, and still take space. */
@@ -28,6 +39,8 @@ export class PendingFrees {
   readonly #onDamage: (damage: Damage) => void;
   /** Oldest first. Undefined while the records cannot be read. */
   #frees: PendingFree[] | undefined = [];
+  /** Those that this mount has yet to go through. */
+  #waiting: PendingFree[] = [];
   /** The objects that have any, which a run repeats so that damage to the records touches only those. */
   objects = new Set<number>();
 
@@ -38,8 +51,9 @@ export class PendingFrees {
     this.#onDamage = onDamage;
   }
 
+  /** How many `step` still has work on. */
   get count(): number {
-    return this.#frees?.length ?? 0;
+    return this.#waiting.length;
   }
 
   get isReadable(): boolean {
@@ -51,12 +65,9 @@ export class PendingFrees {
     const frees: PendingFree[] = [];
     try {
       this.#tree.scan(KEY, 0, KEY, (_high, position, frame, offset, length) => {
-        verify(
-          length === PendingRecord.byteLength && frees.length < 16 * MAX_PENDING_FREES,
-          'a pending free is damaged',
-        );
-        const read = (name: (typeof FIELDS)[number]) => [name, PendingRecord[name].read(frame, offset)];
-        return frees.push({ position, ...Object.fromEntries(FIELDS.map(read)) }) > 0;
+        verify(length === PendingRecord.byteLength && frees.length < MAX_RECORDS, 'a pending free is damaged');
+        const read = (name: keyof Range) => [name, PendingRecord[name].read(frame, offset)];
+        return frees.push(pending(position, Object.fromEntries(FIELDS.map(read)) as Range)) > 0;
       });
       this.#frees = frees;
     } catch (error) {
@@ -64,6 +75,7 @@ export class PendingFrees {
       this.#onDamage(error);
       this.#frees = undefined;
     }
+    this.#waiting = [...(this.#frees ?? [])];
   }
 
   /** The positions of the chunk at `chunkStart` that hold a block which is not hidden. */
@@ -91,9 +103,11 @@ export class PendingFrees {
       if (chunks.length <= STEP_CHUNKS) chunks.push(chunkStart);
       return knownBlocks === undefined || chunks.length <= STEP_CHUNKS;
     };
-    this.#map.scan(object, firstBlock, count, knownBlocks === undefined ? undefined : this.#onDamage);
+    let metDamage = false;
+    const passOver = (damage: Damage) => (metDamage = this.#mayHideEntries(damage) || metDamage);
+    this.#map.scan(object, firstBlock, count, knownBlocks === undefined ? undefined : passOver);
 
-    if (chunks.length > STEP_CHUNKS) {
+    if (chunks.length > STEP_CHUNKS || metDamage) {
       this.#add({ object, firstBlock, endBlock, before: this.#log.clock });
       this.hiddenBlocks += knownBlocks ?? blocks;
     } else {
@@ -109,31 +123,49 @@ export class PendingFrees {
 
   /** Works off a few chunks of the oldest. */
   step(): void {
-    const frees = this.#frees!;
-    const free = frees[0]!;
+    const free = this.#waiting[0]!;
+    const { object } = free;
     const chunks: number[] = [];
     const gather = (_chunk: Chunk, start: number) => start < free.endBlock && chunks.push(start) < STEP_CHUNKS;
-    this.#map.scan(free.object, free.firstBlock, gather, this.#onDamage);
-    for (const chunkStart of chunks) {
-      const hidden = this.#hiddenBits(free, this.#map.open(free.object, chunkStart), chunkStart);
-      this.forget(this.#map.remove(free.object, chunkStart, hidden));
+    const passOver = (damage: Damage) => (free.metDamage = this.#mayHideEntries(damage) || free.metDamage);
+    this.#map.scan(object, free.nextBlock, gather, passOver);
+    for (const start of chunks) {
+      const chunk = unlessDamaged(() => this.#map.open(object, start), passOver);
+      if (chunk) this.forget(this.#map.remove(object, start, this.#hiddenBits(free, chunk, start)));
     }
-    // The record keeps its start: after a crash, what is already gone costs nothing to pass over.
-    if (chunks.length === STEP_CHUNKS) return void (free.firstBlock = chunks.at(-1)! + this.#map.chunkBlocks);
-    this.#tree.delete(KEY, free.position);
-    frees.shift();
-    this.objects = new Set(frees.map(({ object }) => object));
-    if (frees.length === 0) this.hiddenBlocks = 0;
+    if (chunks.length === STEP_CHUNKS) return void (free.nextBlock = chunks.at(-1)! + this.#map.chunkBlocks);
+
+    this.#waiting.shift();
+    // One that stays does the job of the earlier ones within its range, so they do not pile up.
+    const isCovered = (other: PendingFree) =>
+      other.object === object && other.firstBlock >= free.firstBlock && other.endBlock <= free.endBlock;
+    const frees = this.#frees!;
+    const done = free.metDamage ? frees.slice(0, frees.indexOf(free)).filter(isCovered) : [free];
+    for (const { position } of done) {
+      // A record that outlives its work hides nothing that is wanted.
+      if (unlessDamaged(() => this.#tree.find(KEY, position), this.#onDamage)) this.#tree.delete(KEY, position);
+    }
+    this.#frees = frees.filter((other) => !done.includes(other));
+    this.objects = new Set(this.#frees.map((other) => other.object));
+    if (this.#waiting.length === 0) this.hiddenBlocks = 0;
   }
 
-  #add(free: Omit<PendingFree, 'position'>): void {
+  /** Reports the damage. Only a leaf that is marked as lost can never come back. */
+  #mayHideEntries(damage: Damage): boolean {
+    this.#onDamage(damage);
+    return !(damage instanceof NodeDamage && damage.node.block.level === 0 && damage.node.origin.kind === 'lost');
+  }
+
+  #add(range: Range): void {
     verify(this.#frees, 'the list of pending frees is damaged');
-    const position = (this.#frees.at(-1)?.position ?? 0) + 1;
+    verify(this.#frees.length < MAX_RECORDS, 'too many frees wait for a repair of the index');
+    const free = pending((this.#frees.at(-1)?.position ?? 0) + 1, range);
     const value = Buffer.alloc(PendingRecord.byteLength);
-    for (const name of FIELDS) PendingRecord[name].write(value, 0, free[name]);
-    this.#tree.put(KEY, position, value);
-    this.#frees.push({ ...free, position });
-    this.objects.add(free.object);
+    for (const name of FIELDS) PendingRecord[name].write(value, 0, range[name]);
+    this.#tree.put(KEY, free.position, value);
+    this.#frees.push(free);
+    this.#waiting.push(free);
+    this.objects.add(range.object);
   }
 
   #hiddenBits(free: PendingFree, chunk: Chunk, chunkStart: number): number {
@@ -144,4 +176,8 @@ export class PendingFrees {
     }
     return hidden;
   }
+}
+
+function pending(position: number, range: Range): PendingFree {
+  return { ...range, position, nextBlock: range.firstBlock, metDamage: false };
 }

@@ -1,7 +1,7 @@
 // Copies the live blocks out of one data zone, a few at a time. Summaries say whom to ask, the index says what is
 // live, and a scan of the index stands in for what the summaries miss.
 import { checksum } from '../base/checksum.js';
-import { Damage } from '../base/errors.js';
+import { Damage, unlessDamaged } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { NodeDamage } from '../index/node-loader.js';
 import type { Segment } from '../log/segment.js';
@@ -13,6 +13,9 @@ import { Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from './keys.js';
 /** The blocks looked at in one step, and read at once. */
 export const STEP_BLOCKS = 32;
 const SCAN_STEP_CELLS = 512;
+
+/** Blocks up to `readEnd` may be read along with the one at `address`. */
+type OwnerVisitor = (object: number, block: number, address: number, readEnd: number) => void;
 
 export class Relocation {
   readonly #engine: Engine;
@@ -26,6 +29,8 @@ export class Relocation {
   #windowEnd = 0;
   /** A damaged branch hides leaves that a repair can still save, and the blocks that they name. */
   #metDamagedBranch = false;
+  /** In any zone so far. */
+  #hasMetDamagedBranch = false;
 
   constructor(engine: Engine) {
     this.#engine = engine;
@@ -33,16 +38,28 @@ export class Relocation {
 
   /** The caller stops as soon as nothing in the zone is live. */
   *empty(segment: Segment): Generator<void> {
+    const { levels, log } = this.#engine;
+    const mustSucceed = this.#hasMetDamagedBranch || log.zones.freeCount < levels.index;
     this.#metDamagedBranch = false;
     this.#windowEnd = 0;
-    yield* this.#followSummaries(segment);
+    if (mustSucceed && (yield* this.#isPinned(segment))) return;
+    yield* this.#followSummaries(segment, this.#moveIfLive.bind(this));
     yield* this.#scanIndex(segment);
     if (this.#metDamagedBranch || segment.liveBytes === 0) return;
     // What is left belonged to leaves that are lost for good.
-    this.#engine.log.zones.release(this.#engine.log.zones.startOf(segment), segment.liveBytes);
+    log.zones.release(log.zones.startOf(segment), segment.liveBytes);
   }
 
-  *#followSummaries(segment: Segment): Generator<void> {
+  /** Whether a damaged branch may hide live blocks of the zone. Copying the others would use zones and free none. */
+  *#isPinned(segment: Segment): Generator<void, boolean> {
+    let foundBytes = 0;
+    yield* this.#followSummaries(segment, (object, block, address) => {
+      if (this.#chunkNaming(object, block, address)) foundBytes += BLOCK_BYTES;
+    });
+    return this.#metDamagedBranch && foundBytes < segment.liveBytes;
+  }
+
+  *#followSummaries(segment: Segment, visit: OwnerVisitor): Generator<void> {
     const { log, onDamage } = this.#engine;
     const start = log.zones.startOf(segment);
     for (let first = 0, last; first < segment.writtenBlocks; first = last + 1) {
@@ -56,7 +73,7 @@ export class Relocation {
         for (const end = Math.min(last, offset + STEP_BLOCKS); offset < end; offset++) {
           const object = Owner.object.read(this.#summary, ownerOffset(offset));
           const block = Owner.block.read(this.#summary, ownerOffset(offset));
-          if (object > 0 && object < OBJECT_LIMIT) this.#moveIfLive(object, block, start + offset, start + end);
+          if (object > 0 && object < OBJECT_LIMIT) visit(object, block, start + offset, start + end);
         }
         yield;
       }
@@ -91,19 +108,25 @@ export class Relocation {
     }
   }
 
-  /** Blocks up to `readEnd` may be read along with this one. */
+  /** The block's chunk, if it says that the block lies at `address`. */
+  #chunkNaming(object: number, block: number, address: number): Chunk | undefined {
+    const { map } = this.#engine;
+    const position = block % map.chunkBlocks;
+    const chunk = unlessDamaged(
+      () => map.open(object, block),
+      (damage) => this.#giveUpOn(damage),
+    );
+    return chunk?.has(position) && MapEntry.address.read(chunk.frame, chunk.entryOf(position)) === address
+      ? chunk
+      : undefined;
+  }
+
   #moveIfLive(object: number, block: number, address: number, readEnd: number): void {
     const { frees, log, map, onDamage, placement } = this.#engine;
     const position = block % map.chunkBlocks;
-    let chunk;
-    try {
-      chunk = map.open(object, block);
-    } catch (error) {
-      if (!(error instanceof Damage)) throw error;
-      return this.#giveUpOn(error);
-    }
+    const chunk = this.#chunkNaming(object, block, address);
+    if (chunk === undefined) return;
     const entry = chunk.entryOf(position);
-    if (!chunk.has(position) || MapEntry.address.read(chunk.frame, entry) !== address) return;
     if (frees.isReadable && ((frees.visibleBits(object, chunk, block - position) >>> position) & 1) === 0) {
       return frees.forget(map.remove(object, block, 1 << position));
     }
@@ -142,7 +165,7 @@ export class Relocation {
     const leaf = damage instanceof NodeDamage && damage.node.block.level === 0 ? damage.node.id : undefined;
     if (leaf === undefined) {
       if (!this.#metDamagedBranch) onDamage(damage);
-      this.#metDamagedBranch = true;
+      this.#metDamagedBranch = this.#hasMetDamagedBranch = true;
       return;
     }
     const node = () => index.parts.table.node(leaf);

@@ -10,7 +10,7 @@ import type { Engine } from './engine.js';
 import { keyOf, Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from './keys.js';
 import { OBJECT_BLOCK_LIMIT } from './object-store.js';
 import { attach, type Recovery } from './recovery.js';
-import { rebuildTree } from './repair-tree.js';
+import { countDamagedLeaves, rebuildTree } from './repair-tree.js';
 
 /** What every zone is taken to hold while nodes and cells are dropped, since its own count may be wrong. */
 const UNCOUNTED_BYTES = 2 ** 50;
@@ -25,7 +25,10 @@ export function repairStore(recovery: Recovery): void {
 
   let isSound = true;
   checkIndex(index, { onCell() {}, onDamage: () => (isSound = false) });
+  const hasAllLeaves = isSound || countDamagedLeaves(index) === 0;
   if (!isSound) rebuildTree(index);
+  // It may have been only a branch that kept the records out of reach.
+  if (hasAllLeaves) frees.load();
   const { unsound, pendingFrees } = recount(engine);
   const lostFrees = frees.isReadable ? [] : [...frees.objects];
   if (unsound.length > 0 || !frees.isReadable) {

@@ -96,7 +96,7 @@ export class Store implements ObjectStore {
   operate<Result>(intent: Intent, change: () => Result, cellBytes = 0): Result {
     if (this.#readOnly) throw new Refusal('EROFS', this.#failure ?? 'the volume is read-only');
     assert(!this.#changing && cellBytes <= this.limits.operationBytes, 'an operation is bounded, and stands alone');
-    const { budget, index } = this.engine;
+    const { budget, index, log, map } = this.engine;
     const neededBytes = Math.max(BLOCK_BYTES, CELL_CHARGE * cellBytes);
     this.#makeRoom(neededBytes);
     const margin = intent === 'grow' ? 0 : budget.deviceBytes * RESHAPE_MARGIN;
@@ -104,13 +104,18 @@ export class Store implements ObjectStore {
 
     const { counters } = index.parts;
     const recordsBefore = counters.records;
+    const { appendedBlocks } = log;
+    const { entryCount } = map;
     this.#changing = true;
     try {
       const result = change();
       this.#committer.changed();
       return result;
     } catch (error) {
-      const harmless = counters.records === recordsBefore && (error instanceof Refusal || error instanceof Damage);
+      // A write changes the accounts before the tree.
+      const isUntouched =
+        counters.records === recordsBefore && log.appendedBlocks === appendedBlocks && map.entryCount === entryCount;
+      const harmless = isUntouched && (error instanceof Refusal || error instanceof Damage);
       throw harmless ? error : this.#fail(error);
     } finally {
       this.#changing = false;

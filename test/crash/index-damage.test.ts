@@ -1,0 +1,209 @@
+// A damaged or unreadable index node, met in the middle of other work: freeing, cleansing, collecting and splitting.
+import { describe, expect, test } from 'vitest';
+import { Random } from '../../src/base/random.js';
+import { MIB } from '../../src/base/size.js';
+import { repairVolume } from '../../src/fs/check/repair.js';
+import { AllocateFlag } from '../../src/fs/filesystem.js';
+import { cellCount, childOf } from '../../src/index/node.js';
+import { shuffled } from '../../src/lab/shuffle.js';
+import { READ_ATTEMPTS } from '../../src/log/medium.js';
+import { DeviceError, Status } from '../../src/zns/device.js';
+import { MemoryDevice } from '../../src/zns/memory-device.js';
+import { BLOCK } from '../fs/model.js';
+import { errnoOf, geometryOf, TINY_SHAPE, Volume } from '../fs/volume.js';
+
+const DATA = Buffer.alloc(BLOCK, 7);
+const PUNCH = AllocateFlag.PunchHole | AllocateFlag.KeepSize;
+let volume: Volume;
+let file: number;
+
+function start(bytes, shape = {}, device?) {
+  volume = Volume.format(device, shape).mount({ atime: 'noatime' });
+  file = volume.writeFile('file', Buffer.alloc(bytes, DATA));
+}
+
+const index = () => volume.store.engine.index;
+
+/** Gives every node an image, and commits. */
+function writeImages() {
+  const { blocks, parts } = index();
+  for (const block of [...parts.table.blocks()]) volume.store.operate('keep', () => blocks.cleanse(block));
+  volume.fs.fsync();
+}
+
+/** The root, or what lies below it along these cells. */
+function nodeAt(...cells) {
+  const { parts, tree } = index();
+  const id = cells.reduce((node, cell) => {
+    const frame = parts.cache.get(node, false);
+    return childOf(frame, cell < 0 ? cellCount(frame) + cell : cell);
+  }, tree.root);
+  const { block, origin } = parts.table.node(id);
+  const pageAt = (offset) => block.pages[Math.floor((origin.offset + offset) / BLOCK)];
+  return {
+    level: block.level,
+    evict: () => index().parts.cache.forget(id),
+    spoil: () => volume.device.corrupt(pageAt(2), (bytes) => (bytes[(origin.offset + 2) % BLOCK] ^= 1)),
+    /** Returns how many of the failures are still to come. */
+    failReads(count) {
+      const [page, read] = [pageAt(origin.bytes >> 1), volume.device.read.bind(volume.device)];
+      volume.device.read = (address, into) => {
+        if (count === 0 || page < address || page >= address + into.length / BLOCK) return read(address, into);
+        count--;
+        throw new DeviceError(Status.InternalError, 'a passing fault');
+      };
+      return () => count;
+    },
+  };
+}
+
+function repairWithoutLoss() {
+  const losses = [];
+  repairVolume(volume.device, volume.check(), { now: volume.now, onLoss: (loss) => losses.push(loss) });
+  expect(losses).toEqual([]);
+  volume.assertClean();
+  volume.mount();
+}
+
+function bytesWithData() {
+  return volume.readFile(file).filter((byte, at) => at % BLOCK === 0 && byte === DATA[0]).length * BLOCK;
+}
+
+function collect() {
+  for (const step = volume.store.collect(); !step().done;);
+}
+
+describe('a pending free', () => {
+  test('does not cost the rest of its file when a branch is repaired', () => {
+    start(12 * MIB);
+    volume.fs.setattr(file, { size: 6 * MIB });
+    writeImages();
+    expect(volume.store.engine.frees.count).toBe(1);
+    const root = nodeAt();
+    volume.unmount();
+    root.spoil();
+    repairWithoutLoss();
+    expect(bytesWithData()).toBe(6 * MIB);
+  });
+
+  test.each(['before', 'after'])('made %s a branch was damaged still holds once that is repaired', (when) => {
+    start(24 * MIB, TINY_SHAPE);
+    if (when === 'before') volume.fs.fallocate(file, 0, 24 * MIB, PUNCH);
+    writeImages();
+    const branch = nodeAt(1);
+    expect(branch.level).toBe(1);
+    volume.unmount();
+    branch.spoil();
+    volume.mount();
+    for (let round = 0; when === 'after' && round < 1100; round++) {
+      volume.fs.write(file, 0, DATA);
+      volume.fs.setattr(file, { size: 0 });
+      volume.idle();
+    }
+    volume.fs.setattr(file, { size: 24 * MIB });
+    volume.idle();
+    volume.unmount();
+    repairWithoutLoss();
+    expect(bytesWithData()).toBe(0);
+    volume.idle();
+    expect(volume.store.engine.map.entryCount).toBe(0);
+    volume.finish();
+  });
+
+  test('goes on hiding a leaf that could not be read for a while', () => {
+    start(24 * MIB);
+    volume.fs.fallocate(file, 0, 24 * MIB, PUNCH);
+    writeImages();
+    const leaf = nodeAt(5);
+    volume.unmount().mount();
+    const failuresLeft = leaf.failReads(READ_ATTEMPTS);
+    volume.idle();
+    expect([failuresLeft(), bytesWithData()]).toEqual([0, 0]);
+    volume.unmount().mount().idle();
+    expect(volume.store.engine.map.entryCount).toBe(0);
+    volume.finish();
+  });
+
+  test('whose own leaf goes bad leaves the volume writable', () => {
+    start(12 * MIB);
+    volume.fs.setattr(file, { size: 2 * MIB });
+    writeImages();
+    const leaf = nodeAt(0);
+    leaf.spoil();
+    leaf.evict();
+    volume.idle();
+    expect(volume.logged.join()).toContain('is damaged');
+    expect(volume.store.writable).toBe(true);
+  });
+});
+
+test.each(['cleansing', 'collection'])('a read that fails in passing loses nothing in a %s', (work) => {
+  start(12 * MIB);
+  for (let round = 0; round < 3; round++) writeImages();
+  const leaf = nodeAt(3);
+  volume.unmount().mount();
+  const failuresLeft = leaf.failReads(2);
+  if (work === 'cleansing') writeImages();
+  else collect();
+  expect(failuresLeft()).toBe(0);
+  volume.unmount().mount();
+  expect(bytesWithData()).toBe(12 * MIB);
+  volume.finish();
+});
+
+test('a write whose split cannot read the parent is not committed in part', () => {
+  start(0);
+  const chunkBytes = 32 * BLOCK;
+  for (let chunk = 0; chunk < 1400; chunk++) volume.fs.write(file, chunk * chunkBytes, DATA);
+  writeImages();
+  const root = nodeAt();
+  volume.unmount().mount();
+  volume.fs.write(file, 300 * chunkBytes, DATA);
+  root.evict();
+  root.failReads(READ_ATTEMPTS);
+  expect(errnoOf(() => volume.fs.write(file, 300 * chunkBytes, Buffer.alloc(8 * BLOCK)))).toBe('EIO');
+  expect(errnoOf(() => volume.fs.fsync())).toBe('EIO');
+  volume.device.restart();
+  volume.mount().finish();
+});
+
+describe('where collecting would free nothing', () => {
+  let random, blockCount;
+
+  function fillAtRandom() {
+    random = new Random(1);
+    start(0, TINY_SHAPE, new MemoryDevice(geometryOf(256, 32), { keepEarlier: false }));
+    blockCount = Math.floor((0.8 * volume.store.space().usableBytes) / BLOCK);
+    for (const block of shuffled(blockCount, random)) volume.fs.write(file, block * BLOCK, DATA);
+    writeImages();
+  }
+
+  function overwrite() {
+    for (let count = 0; count < 20_000; count++) volume.fs.write(file, random.below(blockCount >> 2) * BLOCK, DATA);
+  }
+
+  test('zones that a damaged branch pins are left alone, mount after mount', () => {
+    fillAtRandom();
+    const branch = nodeAt(-1);
+    volume.unmount();
+    branch.spoil();
+    for (let mount = 0; mount < 4; mount++) {
+      volume.mount();
+      expect(errnoOf(overwrite)).toBeOneOf([undefined, 'ENOSPC']);
+      volume.unmount();
+    }
+    repairWithoutLoss();
+    overwrite();
+    expect(bytesWithData()).toBe(blockCount * BLOCK);
+  });
+
+  test('read-only zones do not use up the reserve', () => {
+    fillAtRandom();
+    for (const { zone, liveBytes, open } of volume.store.engine.log.zones.segments) {
+      if (liveBytes > 0 && !open) volume.device.breakZone(zone, 'read-only');
+    }
+    expect(errnoOf(overwrite)).toBeOneOf([undefined, 'ENOSPC']);
+    volume.unmount().mount();
+    expect(bytesWithData()).toBe(blockCount * BLOCK);
+  });
+});
