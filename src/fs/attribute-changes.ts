@@ -42,9 +42,10 @@ export function changeAttributes(parts: Parts, contents: Contents, number: numbe
   if (dropsCapability) set?.delete(CAPABILITY);
 
   return inodes.operate('keep', () => {
-    if (size !== undefined) contents.resize(inode, size);
+    if (size !== undefined) contents.discardPast(inode, size);
     if (set) xattrs.put(inode, set);
     const now = inodes.now();
+    inode.size = size ?? inode.size;
     inode.mode = mode;
     inode.uid = uid ?? inode.uid;
     inode.gid = gid ?? inode.gid;

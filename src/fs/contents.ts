@@ -70,13 +70,12 @@ export class Contents {
     return this.write(to, toOffset, buffer.subarray(0, bytes), flags);
   }
 
-  /** Inside an operation, as its first change. Preallocated blocks past the end go too, unless the file grows. */
-  resize(inode: Inode, size: number): void {
+  /** Inside an operation, as its first change. It leaves the size to the caller. If the file grows, nothing goes. */
+  discardPast(inode: Inode, size: number): void {
     if (size === 0 && inode.blocks > 0) {
       this.#parts.store.discardAll(inode.number, inode.blocks);
       inode.blocks = 0;
     } else if (size <= inode.size && inode.blocks > 0) this.#punch(inode, size, MAX_FILE_BYTES);
-    inode.size = size;
   }
 
   /** What a reader can see changes in one operation. Setting space aside takes as many as it needs. */
@@ -92,8 +91,8 @@ export class Contents {
       if (mode & (PunchHole | ZeroRange) && offset < MAX_FILE_BYTES) {
         this.#punch(inode, offset, Math.min(end, MAX_FILE_BYTES));
       }
-      if ((mode & KeepSize) === 0) inode.size = Math.max(inode.size, end);
       this.#changed(inode, xattrs, flags);
+      if ((mode & KeepSize) === 0) inode.size = Math.max(inode.size, end);
     });
     if ((mode & ZeroRange) === 0) return;
     try {

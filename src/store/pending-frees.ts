@@ -60,8 +60,9 @@ export class PendingFrees {
     return this.#frees !== undefined;
   }
 
-  load(): void {
-    if (this.objects.size === 0) return;
+  /** Returns what kept it from reading the records, if anything did. */
+  load(): Damage | undefined {
+    if (this.objects.size === 0) return undefined;
     const frees: PendingFree[] = [];
     try {
       this.#tree.scan(KEY, 0, KEY, (_high, position, frame, offset, length) => {
@@ -70,12 +71,15 @@ export class PendingFrees {
         return frees.push(pending(position, Object.fromEntries(FIELDS.map(read)) as Range)) > 0;
       });
       this.#frees = frees;
+      this.#waiting = [...frees];
+      return undefined;
     } catch (error) {
       if (!(error instanceof Damage)) throw error;
       this.#onDamage(error);
       this.#frees = undefined;
+      this.#waiting = [];
+      return error;
     }
-    this.#waiting = [...(this.#frees ?? [])];
   }
 
   /** The positions of the chunk at `chunkStart` that hold a block which is not hidden. */
@@ -138,14 +142,19 @@ export class PendingFrees {
     this.#waiting.shift();
     // One that stays does the job of the earlier ones within its range, so they do not pile up.
     const isCovered = (other: PendingFree) =>
-      other.object === object && other.firstBlock >= free.firstBlock && other.endBlock <= free.endBlock;
+      other !== free &&
+      other.object === object &&
+      other.before <= free.before &&
+      other.firstBlock >= free.firstBlock &&
+      other.endBlock <= free.endBlock;
     const frees = this.#frees!;
-    const done = free.metDamage ? frees.slice(0, frees.indexOf(free)).filter(isCovered) : [free];
+    const done = free.metDamage ? frees.filter(isCovered) : [free];
     for (const { position } of done) {
       // A record that outlives its work hides nothing that is wanted.
       if (unlessDamaged(() => this.#tree.find(KEY, position), this.#onDamage)) this.#tree.delete(KEY, position);
     }
     this.#frees = frees.filter((other) => !done.includes(other));
+    this.#waiting = this.#waiting.filter((other) => !done.includes(other));
     this.objects = new Set(this.#frees.map((other) => other.object));
     if (this.#waiting.length === 0) this.hiddenBlocks = 0;
   }

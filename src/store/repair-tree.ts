@@ -1,7 +1,7 @@
 // Makes a sound tree of whatever leaves can be read. The block table lists every leaf, so a damaged branch loses
 // nothing. A damaged leaf is dropped whole: an earlier version of it would bring back bytes that were since replaced.
 import { ByteWriter } from '../base/codec.js';
-import { Damage } from '../base/errors.js';
+import { Damage, verify } from '../base/errors.js';
 import type { IndexNode } from '../index/block.js';
 import { compareKeys, type Key } from '../index/check.js';
 import type { LoggedIndex } from '../index/logged-index.js';
@@ -14,11 +14,15 @@ interface Subtree {
   readonly first: Key;
 }
 
-export function rebuildTree(index: LoggedIndex): void {
+/** Returns how many leaves it dropped. It throws if some can be read only at times, since a later try may save them. */
+export function rebuildTree(index: LoggedIndex): number {
   const { cache, shape, table } = index.parts;
   const frame = Buffer.alloc(shape.nodeBytes);
   const nodes = nodesOf(index);
+  const leafCount = nodes.filter((node) => node.block.level === 0).length;
   const leaves = nodes.flatMap((node) => soundLeaf(index, node, frame) ?? []);
+  const isSteady = leaves.length === leafCount || leafCount - leaves.length === countDamagedLeaves(index);
+  verify(isSteady, 'reads of the index fail at times');
   let level: (Subtree & { last?: Key })[] = [];
   for (const leaf of leaves.sort((one, other) => compareKeys(one.first, other.first))) {
     if (level.length === 0 || compareKeys(level.at(-1)!.last!, leaf.first) < 0) level.push(leaf);
@@ -29,7 +33,6 @@ export function rebuildTree(index: LoggedIndex): void {
     cache.forget(node.id);
     table.retire(node);
   }
-  if (level.length === 0) return index.tree.plant();
   const fanOut = Math.floor((shape.nodeBytes - HEADER_BYTES) / (SLOT_BYTES + CHILD_BYTES));
   for (let height = 1; level.length > 1; height++) {
     const children = level;
@@ -38,7 +41,9 @@ export function rebuildTree(index: LoggedIndex): void {
       level.push(createBranch(index, height, children.slice(at, at + fanOut), frame));
     }
   }
-  index.tree.reroot(level[0]!.id);
+  if (level.length === 0) index.tree.plant();
+  else index.tree.reroot(level[0]!.id);
+  return leafCount - kept.size;
 }
 
 /** Those under a damaged branch too, which a walk from the root does not reach. */

@@ -3,14 +3,16 @@
 import { Damage, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { checkIndex, type Key } from '../index/check.js';
+import { NodeDamage } from '../index/node-loader.js';
 import { SECTOR_BYTES } from '../index/shape.js';
 import { isClass, type Segment } from '../log/segment.js';
 import { Chunk, countBits, isOnDevice, MapEntry } from './chunk.js';
 import type { Engine } from './engine.js';
 import { keyOf, Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from './keys.js';
 import { OBJECT_BLOCK_LIMIT } from './object-store.js';
+import type { PendingFrees } from './pending-frees.js';
 import { attach, type Recovery } from './recovery.js';
-import { countDamagedLeaves, rebuildTree } from './repair-tree.js';
+import { rebuildTree } from './repair-tree.js';
 
 /** What every zone is taken to hold while nodes and cells are dropped, since its own count may be wrong. */
 const UNCOUNTED_BYTES = 2 ** 50;
@@ -25,22 +27,27 @@ export function repairStore(recovery: Recovery): void {
 
   let isSound = true;
   checkIndex(index, { onCell() {}, onDamage: () => (isSound = false) });
-  const hasAllLeaves = isSound || countDamagedLeaves(index) === 0;
-  if (!isSound) rebuildTree(index);
+  const droppedLeaves = isSound ? 0 : rebuildTree(index);
   // It may have been only a branch that kept the records out of reach.
-  if (hasAllLeaves) frees.load();
+  if (droppedLeaves === 0) reload(frees);
   const { unsound, pendingFrees } = recount(engine);
   const lostFrees = frees.isReadable ? [] : [...frees.objects];
   if (unsound.length > 0 || !frees.isReadable) {
     for (const segment of log.zones.segments) segment.liveBytes = UNCOUNTED_BYTES;
     for (const key of frees.isReadable ? unsound : [...unsound, ...pendingFrees]) index.tree.delete(...key);
-    frees.load();
+    reload(frees);
     recount(engine);
   }
   // Nothing says any more which blocks of these objects were freed, and a freed block must not come back.
   for (const object of lostFrees) frees.objects.delete(object);
   for (const object of lostFrees) frees.discard(object, 0, OBJECT_BLOCK_LIMIT);
   committer.checkpoint();
+}
+
+/** The tree is sound by now, so a node that cannot be read is no reason to give up the records. */
+function reload(frees: PendingFrees): void {
+  const damage = frees.load();
+  if (damage instanceof NodeDamage) throw damage;
 }
 
 /** Sets the accounts from the tree. Chunks that make no sense are left out of them, and returned. */

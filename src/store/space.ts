@@ -19,7 +19,9 @@ export function freeBytes({ budget, index, log, map }: Engine): number {
 
 export function spaceOf(engine: Engine): Space {
   const usableBytes = engine.budget.usableBytes(engine.log.zones.unusableCount);
-  const hiddenBytes = engine.frees.hiddenBlocks * (BLOCK_BYTES + CELL_CHARGE * ENTRY_BYTES);
+  // Damage may keep the frees from being worked off.
+  const hiddenBlocks = engine.frees.count > 0 ? engine.frees.hiddenBlocks : 0;
+  const hiddenBytes = hiddenBlocks * (BLOCK_BYTES + CELL_CHARGE * ENTRY_BYTES);
   const usedBytes = Math.max(0, Math.min(usableBytes, usableBytes - freeBytes(engine) - hiddenBytes));
   return { deviceBytes: engine.budget.deviceBytes, usableBytes, usedBytes };
 }

@@ -1,9 +1,10 @@
 // A damaged or unreadable index node, met in the middle of other work: freeing, cleansing, collecting and splitting.
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
+import { Damage } from '../../src/base/errors.js';
 import { Random } from '../../src/base/random.js';
 import { MIB } from '../../src/base/size.js';
 import { repairVolume } from '../../src/fs/check/repair.js';
-import { AllocateFlag } from '../../src/fs/filesystem.js';
+import { AllocateFlag, ROOT } from '../../src/fs/filesystem.js';
 import { cellCount, childOf } from '../../src/index/node.js';
 import { shuffled } from '../../src/lab/shuffle.js';
 import { READ_ATTEMPTS } from '../../src/log/medium.js';
@@ -45,10 +46,11 @@ function nodeAt(...cells) {
     evict: () => index().parts.cache.forget(id),
     spoil: () => volume.device.corrupt(pageAt(2), (bytes) => (bytes[(origin.offset + 2) % BLOCK] ^= 1)),
     /** Returns how many of the failures are still to come. */
-    failReads(count) {
+    failReads(count, skipped = 0) {
       const [page, read] = [pageAt(origin.bytes >> 1), volume.device.read.bind(volume.device)];
       volume.device.read = (address, into) => {
         if (count === 0 || page < address || page >= address + into.length / BLOCK) return read(address, into);
+        if (skipped-- > 0) return read(address, into);
         count--;
         throw new DeviceError(Status.InternalError, 'a passing fault');
       };
@@ -56,6 +58,8 @@ function nodeAt(...cells) {
     },
   };
 }
+
+const firstLeaf = () => nodeAt(...Array(index().tree.height - 1).fill(0));
 
 function repairWithoutLoss() {
   const losses = [];
@@ -124,6 +128,42 @@ describe('a pending free', () => {
     volume.finish();
   });
 
+  test('is not undone by an older record that could not be deleted', () => {
+    start(4 * MIB, TINY_SHAPE);
+    const first = file;
+    file = volume.writeFile('second', Buffer.alloc(4 * MIB));
+    for (const number of [first, file]) volume.fs.setattr(number, { size: 0 });
+    while (volume.store.engine.frees.count > 1) volume.store.step();
+    writeImages();
+    const leaf = firstLeaf();
+    leaf.evict();
+    const failuresLeft = leaf.failReads(READ_ATTEMPTS);
+    volume.idle();
+    expect(failuresLeft()).toBe(0);
+
+    for (let at = 0; at < 24 * MIB; at += BLOCK) volume.fs.write(file, at, DATA);
+    writeImages();
+    const branch = nodeAt(2);
+    branch.spoil();
+    branch.evict();
+    for (const size of [0, 24 * MIB]) volume.fs.setattr(file, { size });
+    volume.unmount().mount().idle();
+    volume.unmount();
+    repairWithoutLoss();
+    expect(bytesWithData()).toBe(0);
+  });
+
+  test('that cannot be read is not shown as free space', () => {
+    start(12 * MIB);
+    const { usedBytes } = volume.store.space();
+    volume.fs.setattr(file, { size: 0 });
+    writeImages();
+    const leaf = firstLeaf();
+    volume.unmount();
+    leaf.spoil();
+    expect(volume.mount().store.space().usedBytes).toBeGreaterThanOrEqual(usedBytes);
+  });
+
   test('whose own leaf goes bad leaves the volume writable', () => {
     start(12 * MIB);
     volume.fs.setattr(file, { size: 2 * MIB });
@@ -149,6 +189,40 @@ test.each(['cleansing', 'collection'])('a read that fails in passing loses nothi
   volume.unmount().mount();
   expect(bytesWithData()).toBe(12 * MIB);
   volume.finish();
+});
+
+test.each([0, -1])('leaf %d failing in passing at any point of a repair costs nothing', (cell) => {
+  for (let skipped = 0, failuresLeft = () => 0; failuresLeft() === 0; skipped++) {
+    start(6 * MIB);
+    volume.fs.fallocate(file, MIB, 5 * MIB, PUNCH);
+    for (let name = 0; name < 100; name++) volume.writeFile(`${name}`, Buffer.alloc(0));
+    writeImages();
+    const [root, leaf] = [nodeAt(), nodeAt(cell)];
+    volume.unmount();
+    root.spoil();
+    const report = volume.check();
+    failuresLeft = leaf.failReads(READ_ATTEMPTS, skipped);
+    try {
+      repairVolume(volume.device, report, { now: volume.now, onLoss: ({ message }) => expect.fail(message) });
+    } catch (error) {
+      expect(error.message).toContain('the repair cannot go on');
+    }
+    delete volume.device.read;
+    volume.device.restart();
+    repairWithoutLoss();
+    expect([bytesWithData(), volume.list(ROOT).length]).toEqual([MIB, 101]);
+  }
+});
+
+test.each(['setattr', 'fallocate'])('a %s that cannot drop a capability leaves the size alone', (call) => {
+  start(0);
+  volume.fs.fallocate(file, 0, BLOCK, AllocateFlag.KeepSize);
+  volume.fs.setxattr(file, Buffer.from('security.capability'), DATA.subarray(0, 20));
+  vi.spyOn(volume.store, 'delete').mockImplementation(() => {
+    throw new Damage('a passing fault');
+  });
+  const grow = call === 'setattr' ? () => volume.fs.setattr(file, { size: 9 }) : () => volume.fs.fallocate(file, 0, 9);
+  expect([errnoOf(grow), volume.store.writable, volume.fs.getattr(file).size]).toEqual(['EIO', true, 0]);
 });
 
 test('a write whose split cannot read the parent is not committed in part', () => {

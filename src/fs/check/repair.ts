@@ -1,6 +1,6 @@
 // Mends the store, then discards what fails its checksum, then mends the filesystem stage by stage. Each step is an
 // ordinary commit and each loss is told before it is made, so a repair can be interrupted and run again.
-import { Damage, Refusal, UserError } from '../../base/errors.js';
+import { Damage, Refusal, UserError, verify } from '../../base/errors.js';
 import { BLOCK_BYTES, formatSize } from '../../base/size.js';
 import { checkStore } from '../../store/check.js';
 import { repairStore } from '../../store/repair.js';
@@ -25,6 +25,7 @@ export function repairVolume(device: ZonedDevice, report: check.Report, options:
     report.losses.forEach(options.onLoss);
     repairStore(check.recoverForCheck(device, storeOptions));
     const store = Store.open(device, storeOptions);
+    verify(store.engine.frees.isReadable, 'the list of pending frees cannot be read');
     const discarded = discardBadBlocks(store, report, options);
     for (let round = 0; round < MAX_ROUNDS && mendLowestStage(store, discarded, options); round++) store.commit();
     store.close();
@@ -56,6 +57,8 @@ function discardBadBlocks(store: Store, report: check.Report, options: RepairOpt
 /** Returns false if there is nothing to mend. */
 function mendLowestStage(store: Store, discarded: Map<number, number>, { now, onLoss }: RepairOptions): boolean {
   const survey = new Survey(store, timestampOf(now()));
+  // What was not read would look missing.
+  if (survey.unread !== undefined) throw new Damage(survey.unread);
   const names = new Names(store, survey);
   const findings = [...survey.findings, ...names.findings];
   const stage = findings.reduce((lowest, finding) => Math.min(lowest, finding.stage), Infinity);

@@ -46,6 +46,8 @@ export class Survey {
   readonly orphans = new Set<number>();
   readonly now: Timestamp;
   blocks = 0;
+  /** Why part of the index was left out, if it was. The store's own check reports that. */
+  unread: string | undefined;
   readonly #store: Store;
   readonly #directories: Directories;
   readonly #chunk = new Chunk();
@@ -59,8 +61,7 @@ export class Survey {
     this.now = now;
     checkIndex(store.engine.index, {
       onCell: (high, position, value) => this.#visit(objectOfKey(high), kindOfKey(high), position, value),
-      // The store's own check reports it.
-      onDamage() {},
+      onDamage: (_node, _keys, message) => (this.unread = message),
     });
     this.#finish();
     if (this.inodes.number[0] === ROOT || this.findings.some(({ inode }) => inode === ROOT)) return;
