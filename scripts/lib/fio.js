@@ -6,6 +6,8 @@ import { run } from './run.js';
  */
 export function fio(directory, options) {
   const job = { name: 'job', ioengine: 'psync', group_reporting: 1, verify_state_save: 0, ...options };
+  // Otherwise fio 3.33 takes the same offsets whatever the seed.
+  if ('randseed' in job) job.randrepeat = 0;
   const flags = Object.entries(job).map(([name, value]) => `--${name}=${value}`);
   const output = run('fio', ['--output-format=json', ...flags], { cwd: directory });
   // Notes may come before the JSON.

@@ -69,7 +69,6 @@ async function exercise(path) {
     overwrite: 1,
     verify: 'crc32c',
     end_fsync: 1,
-    randrepeat: 0,
   };
   let randseed = 0;
   let fioBytes = 0;
