@@ -1,6 +1,6 @@
 // The anchor is the volume's header and its pointer to the checkpoint. Each record is written twice, at the end of
 // one of the first two zones. The other zone takes over when that one is full or ends in a torn record.
-// A seal is one more copy that also vouches for the runs so far. Here it outlives the loss of a whole journal zone.
+// A seal repeats the record, and also vouches for the runs so far. Here it outlives the loss of a whole journal zone.
 import { Damage, UserError } from '../base/errors.js';
 import { layout, raw, u32, u48 } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
@@ -130,24 +130,23 @@ export class AnchorWriter {
 
   /** The checkpoint must be durable. So is the anchor when this returns. */
   write(checkpoint: RunPointer): void {
-    this.#append((this.#checkpoint = checkpoint), 0, COPIES);
+    this.#append((this.#checkpoint = checkpoint), 0);
   }
 
   /** The runs below `sequence` must be durable. */
   seal(sequence: number): void {
-    this.#append(this.#checkpoint!, sequence, 1);
+    this.#append(this.#checkpoint!, sequence);
   }
 
-  #append(checkpoint: RunPointer, sealed: number, count: number): void {
+  #append(checkpoint: RunPointer, sealed: number): void {
     const { device, geometry } = this.#medium;
     const previous = this.#zone;
-    if (!this.#intact || device.report(previous).writtenBlocks + count > geometry.zoneCapacityBlocks) {
+    if (!this.#intact || device.report(previous).writtenBlocks + COPIES > geometry.zoneCapacityBlocks) {
       this.#zone = 1 - previous;
       this.#empty(this.#zone);
-      count = COPIES;
     }
     const address = this.#zone * geometry.zoneSizeBlocks + device.report(this.#zone).writtenBlocks;
-    const copies = Array.from({ length: count }, (_, copy) => this.#encode(checkpoint, sealed, address + copy));
+    const copies = Array.from({ length: COPIES }, (_, copy) => this.#encode(checkpoint, sealed, address + copy));
     this.#medium.write(address, Buffer.concat(copies), 'otherBytes');
     device.flush();
     this.#intact = true;

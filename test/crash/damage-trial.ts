@@ -6,7 +6,10 @@ import { Random } from '../../src/base/random.js';
 import type { Loss, Report } from '../../src/fs/check/check.js';
 import { repairVolume } from '../../src/fs/check/repair.js';
 import { WriteFlag } from '../../src/fs/filesystem.js';
-import { PowerCut } from '../../src/zns/memory-device.js';
+import { readAnchor } from '../../src/log/anchor.js';
+import { readJournal } from '../../src/log/journal-reader.js';
+import { Medium } from '../../src/log/medium.js';
+import { type MemoryDevice, PowerCut } from '../../src/zns/memory-device.js';
 import { difference, readNode, readTree } from '../fs/comparison.js';
 import { BLOCK, DIRECTORY, type Model, typeOf } from '../fs/model.js';
 import { pickPolicies } from '../fs/settings.js';
@@ -31,7 +34,8 @@ export function runTrial(specimen: Specimen, trial: number): Outcome {
   }
 }
 
-function examine(volume: Volume, { model, crashed }: Specimen, harms: ReturnType<typeof harm>[], random: Random) {
+function examine(volume: Volume, specimen: Specimen, harms: ReturnType<typeof harm>[], random: Random) {
+  const { model, crashed } = specimen;
   const vital = harms.filter(({ area }) => area === 'journal' || area === 'anchor');
   const mayBeFatal = vital.length > 1 || vital.some(({ isOneBlock, kind }) => !isOneBlock && kind !== 'read-only');
   if (refusalOf(() => volume.check())) {
@@ -41,6 +45,10 @@ function examine(volume: Volume, { model, crashed }: Specimen, harms: ReturnType
   }
 
   const mountRefusal = refusalOf(() => volume.mount({ ...pickPolicies(random), readOnly: true }));
+  if (!mountRefusal && dropsUnsealedRun(volume.device, specimen.device)) {
+    assert(mayBeFatal && harms.length > 1, 'it takes the loss of both copies of the seal, and of a block of the run');
+    return 'rolled back';
+  }
   if (mountRefusal) {
     assert(vital.length > 0 && (crashed || mayBeFatal), 'only a damaged journal, after a crash, refuses the mount');
     assert.match(mountRefusal, /fsck --repair/);
@@ -64,6 +72,16 @@ function examine(volume: Volume, { model, crashed }: Specimen, harms: ReturnType
   }
   checkListed(model, seen, losses);
   return losses.length > 0 ? 'repaired with losses' : hadProblems ? 'repaired' : 'harmless';
+}
+
+/** The stated limit: without its seal, a damaged last run cannot be told from a torn one. */
+function dropsUnsealedRun(harmed: MemoryDevice, sound: MemoryDevice): boolean {
+  const [now, before] = [harmed, sound].map((device) => {
+    const medium = new Medium(device);
+    const anchor = readAnchor(medium);
+    return { sealed: anchor.sealed, next: readJournal(medium, anchor).nextSequence };
+  });
+  return now.sealed < before.sealed && now.next < before.next;
 }
 
 function refusalOf(call: () => unknown): string | undefined {

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { Damage } from '../../src/base/errors.js';
 import { AnchorRecord, readAnchor } from '../../src/log/anchor.js';
 import { Medium } from '../../src/log/medium.js';
 import { stamp } from '../../src/log/stamp.js';
@@ -67,6 +68,21 @@ it('takes a damaged last run for a torn tail, but not once it is sealed', () => 
   sealed.rig.idle();
   sealed.rig.device.corrupt(sealed.runs[1], zero);
   expect(() => sealed.rig.crash()).toThrow(/journal run .* is damaged; run `varve fsck --repair`/);
+});
+
+it('keeps a sealed run whose data is damaged, whichever block of the anchor is lost as well', () => {
+  const { rig } = withTwoRuns();
+  rig.timeMs += 1000;
+  rig.idle();
+  const { device } = rig;
+  device.corrupt(rig.store.extents(1, 0, 1)[0].address, zero);
+  expect(device.report(0).writtenBlocks).toBeGreaterThan(0);
+  for (let address = 0; address < device.report(0).writtenBlocks; address++) {
+    rig.device = device.clone();
+    rig.device.corrupt(address, zero);
+    rig.crash();
+    expect(() => rig.read(1, 0)).toThrow(Damage);
+  }
 });
 
 it('seals on time although more has changed since', () => {
