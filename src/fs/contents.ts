@@ -43,8 +43,8 @@ export class Contents {
     return length;
   }
 
-  /** One operation, so it may write less than all. */
-  write(inode: Inode, offset: number, data: Buffer, flags: number): number {
+  /** One operation, so it may write less than all. `onAccepted` is called only if it takes all. */
+  write(inode: Inode, offset: number, data: Buffer, flags: number, onAccepted?: () => void): number {
     const { store, inodes } = this.#parts;
     checkOffset(offset);
     if (data.length === 0) return 0;
@@ -53,9 +53,17 @@ export class Contents {
     const length = store.writable ? store.fit(inode.number, offset, wanted) : wanted;
     if (length === 0) throw new Refusal('ENOSPC');
     const xattrs = this.#withoutCapability(inode);
+    const size = Math.max(inode.size, offset + length);
+    // What has been promised must not read as the end of the file, even if the volume fails first.
+    const accept = () => {
+      inode.size = size;
+      inodes.save(inode);
+      onAccepted!();
+    };
+    const mayPromise = onAccepted !== undefined && length === data.length;
     inodes.operate('keep', () => {
-      inode.blocks += store.write(inode.number, offset, prefix(data, length));
-      inode.size = Math.max(inode.size, offset + length);
+      inode.blocks += store.write(inode.number, offset, prefix(data, length), mayPromise ? accept : undefined);
+      inode.size = size;
       this.#changed(inode, xattrs, flags);
     });
     return length;

@@ -154,8 +154,8 @@ export class Filesystem {
   }
 
   /** Returns how many bytes it wrote: at most the store's `writeBytes`, and what fits. `flags` are `WriteFlag`s. */
-  write(inode: number, offset: number, data: Buffer, flags = 0): number {
-    return this.#contents.write(this.#contents.file(inode), offset, data, flags);
+  write(inode: number, offset: number, data: Buffer, flags = 0, onAccepted?: () => void): number {
+    return this.#contents.write(this.#contents.file(inode), offset, data, flags, onAccepted);
   }
 
   /** Returns how many bytes it copied, as `write` does. */

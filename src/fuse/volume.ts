@@ -59,8 +59,8 @@ export class Volume {
   }
 
   /** Writes all of `data`, in as many operations as that takes. If one fails after the first, it says how far it came. */
-  write(inode: number, offset: number, data: Buffer, flags: number): number {
-    let written = this.filesystem.write(inode, offset, data, flags);
+  write(inode: number, offset: number, data: Buffer, flags: number, onAccepted?: () => void): number {
+    let written = this.filesystem.write(inode, offset, data, flags, onAccepted);
     try {
       while (written < data.length) {
         written += this.filesystem.write(inode, offset + written, data.subarray(written), flags);

@@ -70,8 +70,11 @@ export interface ObjectStore {
   read(object: number, offset: number, into: Buffer): void;
   /** How many bytes of such a write there is space for. Overwrites always fit. May wait, so call it before `operate`. */
   fit(object: number, offset: number, length: number): number;
-  /** Returns how many blocks the object gained. It makes no change if it throws: ENOSPC, or damage in the way. */
-  write(object: number, offset: number, data: Buffer): number;
+  /**
+   * Returns how many blocks the object gained. It makes no change if it refuses: ENOSPC, or damage in the way.
+   * `onAccepted` is called once it can refuse no more, and must not use the store. An error after that fails the volume.
+   */
+  write(object: number, offset: number, data: Buffer, onAccepted?: () => void): number;
   /** Sets space aside for the holes among these blocks, which go on reading as zeros. Returns and throws as `write`. */
   preallocate(object: number, firstBlock: number, endBlock: number): number;
   /** Turns any range of blocks into a hole at once, and returns how many the object lost. No change if it throws. */

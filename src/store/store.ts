@@ -51,6 +51,8 @@ export class Store implements ObjectStore {
   #readOnly: boolean;
   #failure: string | null = null;
   #changing = false;
+  /** A write that the caller was told would succeed, until it has. If the volume fails first, these bytes are lost. */
+  #promised: { object: number; start: number; end: number } | undefined;
 
   static format(device: ZonedDevice, options: FormatOptions): void {
     format(device, options);
@@ -109,13 +111,14 @@ export class Store implements ObjectStore {
     this.#changing = true;
     try {
       const result = change();
+      this.#promised = undefined;
       this.#committer.changed();
       return result;
     } catch (error) {
       // A write changes the accounts before the tree.
       const isUntouched =
         counters.records === recordsBefore && log.appendedBlocks === appendedBlocks && map.entryCount === entryCount;
-      const harmless = isUntouched && (error instanceof Refusal || error instanceof Damage);
+      const harmless = isUntouched && !this.#promised && (error instanceof Refusal || error instanceof Damage);
       throw harmless ? error : this.#fail(error);
     } finally {
       this.#changing = false;
@@ -201,6 +204,7 @@ export class Store implements ObjectStore {
   }
 
   read(object: number, offset: number, into: Buffer): void {
+    this.#refuseIfLost(object, offset, offset + into.length);
     this.#reader.read(object, offset, into);
   }
 
@@ -209,10 +213,15 @@ export class Store implements ObjectStore {
     return this.#writer.fit(object, offset, length);
   }
 
-  write(object: number, offset: number, data: Buffer): number {
+  write(object: number, offset: number, data: Buffer, onAccepted?: () => void): number {
     this.#assertChanging();
     assert(data.length <= this.limits.writeBytes && offset + data.length <= OBJECT_BYTES_LIMIT, 'a write is bounded');
-    return data.length === 0 ? 0 : this.#writer.write(object, offset, data);
+    if (data.length === 0) return 0;
+    return this.#writer.write(object, offset, data, () => {
+      if (onAccepted === undefined) return;
+      this.#promised = { object, start: offset, end: offset + data.length };
+      onAccepted();
+    });
   }
 
   preallocate(object: number, firstBlock: number, endBlock: number): number {
@@ -234,6 +243,7 @@ export class Store implements ObjectStore {
   }
 
   seek(object: number, block: number, target: 'data' | 'hole'): number | undefined {
+    this.#refuseIfLost(object, block * BLOCK_BYTES, Infinity);
     return this.#reader.seek(object, block, target);
   }
 
@@ -251,6 +261,11 @@ export class Store implements ObjectStore {
 
   extents(object: number, firstBlock: number, limit: number): Extent[] {
     return extentsOf(this.engine, object, firstBlock, limit);
+  }
+
+  #refuseIfLost(object: number, start: number, end: number): void {
+    const lost = this.#promised;
+    if (lost?.object === object && start < lost.end && end > lost.start) throw new Refusal('EIO', 'a write was lost');
   }
 
   #assertChanging(): void {

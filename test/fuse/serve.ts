@@ -19,7 +19,7 @@ export function serve(random, { size = 16 * MIB, onSend = () => {} } = {}) {
   let sent;
   const send = (message, length) => {
     onSend();
-    sent.push(message.subarray(0, length));
+    sent.push(Buffer.from(message.subarray(0, length)));
   };
   const dispatcher = new Dispatcher(volume, options, { send });
   let unique = 0;

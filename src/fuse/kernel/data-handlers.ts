@@ -56,9 +56,10 @@ export function dataHandlers(volume: Volume): Handlers {
         const isFromCache = (asked & WriteInFlag.FromCache) !== 0;
         const flags = flagsFor(exchange, node, (asked & WriteInFlag.KillSetId) !== 0);
         const offset = IoIn.offset.read(request, IN);
-        return exchange.putSize(
-          isFromCache ? writePages(exchange, offset, data) : volume.write(node, offset, data, flags),
-        );
+        if (isFromCache) return exchange.putSize(writePages(exchange, offset, data));
+        const { replyEarly } = exchange;
+        const onAccepted = replyEarly && (() => replyEarly(exchange.putSize(data.length)));
+        return exchange.putSize(volume.write(node, offset, data, flags, onAccepted));
       },
     },
 

@@ -35,6 +35,7 @@ export class Dispatcher {
   readonly #forecast = new FsyncForecast();
   /** How long a commit went on after the write that started it was answered. It counts towards the fsync. */
   #owedMs = 0;
+  #hasReplied = false;
   /** By opcode. */
   readonly #routes: Route[] = [];
 
@@ -61,6 +62,10 @@ export class Dispatcher {
     if (length < IN) return startMs;
     const opcode = InHeader.opcode.read(this.exchange.request);
     const route = this.#routes[opcode];
+    // Before an fsync, what counts is how soon the device starts.
+    const commitsNow = this.#forecast.follows(opcode);
+    this.exchange.replyEarly = commitsNow ? undefined : this.#reply;
+    this.#hasReplied = false;
     // ENOSYS makes the kernel stop asking. That is how open, opendir and flush come to cost nothing, and how create
     // becomes mknod, which no release follows.
     const result = route === undefined ? -ERRNO.ENOSYS : this.#run(route, length);
@@ -69,8 +74,8 @@ export class Dispatcher {
       return startMs;
     }
     let repliedMs: number | undefined;
-    if (this.#forecast.follows(opcode) && result > 0) repliedMs = this.#replyWhileCommitting(result);
-    else if (!route?.silent) this.#reply(result);
+    if (commitsNow && result > 0) repliedMs = this.#replyWhileCommitting(result);
+    if (!this.#hasReplied && !route?.silent) this.#reply(result);
     if (this.#traces) this.#trace(route, result);
     const endMs = performance.now();
     repliedMs ??= endMs;
@@ -91,7 +96,8 @@ export class Dispatcher {
     }
   }
 
-  #reply(result: number): void {
+  readonly #reply = (result: number): void => {
+    this.#hasReplied = true;
     const { request, reply, staleInode } = this.exchange;
     if (staleInode !== 0) this.#sender.send(invalidation(staleInode));
     this.exchange.staleInode = 0;
@@ -101,9 +107,9 @@ export class Dispatcher {
     OutHeader.uniqueLow.write(reply, 0, InHeader.uniqueLow.read(request));
     OutHeader.uniqueHigh.write(reply, 0, InHeader.uniqueHigh.read(request));
     this.#sender.send(reply, length);
-  }
+  };
 
-  /** Returns when it replied, unless that was the last thing it did. A failure sticks, and the fsync reports it. */
+  /** Returns when it replied, if it did. A failure sticks, and the fsync reports it. */
   #replyWhileCommitting(result: number): number | undefined {
     let repliedMs: number | undefined;
     try {
@@ -114,7 +120,6 @@ export class Dispatcher {
     } catch (error) {
       this.#volume.errnoOf(error, 'write', { inode: this.exchange.node });
     }
-    if (repliedMs === undefined) this.#reply(result);
     return repliedMs;
   }
 

@@ -26,6 +26,8 @@ export class Exchange {
   needsPagesFrom: number | undefined;
   /** That has been done, and this is the same request again. */
   hasPages = false;
+  /** Sends the reply before the handler returns, so that the caller wakes while the work is done. Not always on offer. */
+  replyEarly: ((bytes: number) => void) | undefined;
 
   get node(): number {
     return checkedNode(InHeader.node.read(this.request));

@@ -1,0 +1,93 @@
+import { expect, test } from 'vitest';
+import { Damage } from '../../src/base/errors.js';
+import { Random } from '../../src/base/random.js';
+import { ROOT } from '../../src/fs/filesystem.js';
+import { ERRNO } from '../../src/fuse/errno.js';
+import { OUT } from '../../src/fuse/kernel/exchange.js';
+import { IoIn, Opcode, OutHeader, SizeOut } from '../../src/fuse/kernel/wire.js';
+import { errnoOf } from '../fs/volume.js';
+import { serve } from './serve.js';
+
+const BLOCK = 4096;
+
+function writer() {
+  const appendedAtReply = [];
+  const appended = () => volume.store.engine.log.appendedBlocks;
+  const { ask, device, volume } = serve(new Random(1), { onSend: () => appendedAtReply.push(appended()) });
+  const { number } = volume.filesystem.create(ROOT, Buffer.from('file'), 0o644, { uid: 0, gid: 0, umask: 0 });
+  /** Returns the one reply's count of bytes, or its negated errno. */
+  const call = (name, body) => {
+    const replies = ask(Opcode[name], number, body);
+    expect(replies).toHaveLength(1);
+    return OutHeader.error.read(replies[0]) || (name === 'write' ? SizeOut.size.read(replies[0], OUT) : 0);
+  };
+  const write = (offset, bytes) => {
+    const body = Buffer.alloc(IoIn.byteLength + bytes).fill(7, IoIn.byteLength);
+    IoIn.offset.write(body, 0, offset);
+    IoIn.size.write(body, 0, bytes);
+    return call('write', body);
+  };
+  return { appended, appendedAtReply, device, fsync: () => call('fsync', Buffer.alloc(16)), number, volume, write };
+}
+
+test('a write is answered before its blocks are appended, and is whole by the next request', () => {
+  const { appended, appendedAtReply, number, volume, write } = writer();
+  const before = appended();
+  expect(write(100, 3 * BLOCK)).toBe(3 * BLOCK);
+  expect([appendedAtReply, appended()]).toEqual([[before], before + 4]);
+  const read = Buffer.alloc(3 * BLOCK);
+  volume.filesystem.read(number, 100, read);
+  expect(read.equals(Buffer.alloc(3 * BLOCK, 7))).toBe(true);
+});
+
+test.each([5 * BLOCK, 75 * BLOCK])('writes of %i bytes are never promised more than fits', (bytes) => {
+  const { number, volume, write } = writer();
+  let size = 0;
+  let count;
+  while ((count = write(size, bytes)) > 0) {
+    size += count;
+    expect(volume.filesystem.getattr(number).size).toBe(size);
+  }
+  expect(count).toBe(-ERRNO.ENOSPC);
+  expect(size % bytes).not.toBe(0);
+  expect(volume.store.writable).toBe(true);
+});
+
+test('damage in the way of a write is its answer, and stops no other', () => {
+  const { device, fsync, number, volume, write } = writer();
+  write(0, BLOCK);
+  fsync();
+  device.corrupt(volume.store.extents(number, 0, 1)[0].address, (block) => block.fill(0));
+  expect([write(1, 10), write(BLOCK, 10)]).toEqual([-ERRNO.EIO, 10]);
+});
+
+test('if the device fails under a write that was answered, the next write and fsync say so', () => {
+  const { device, fsync, volume, write } = writer();
+  const bytes = volume.store.limits.writeBytes;
+  device.onCommand = (command) => (command === 'write' ? 'fail' : undefined);
+  for (let offset = 0; volume.store.writable; offset += bytes) expect(write(offset, bytes)).toBe(bytes);
+  device.onCommand = undefined;
+  expect([write(0, 1), fsync()]).toEqual([-ERRNO.EROFS, -ERRNO.EIO]);
+});
+
+test('what was answered and then not written reads as EIO, not as the old bytes, a hole or the end', () => {
+  const { device, number, volume, write } = writer();
+  const { filesystem, store } = volume;
+  const bytes = store.limits.writeBytes;
+  write(0, BLOCK);
+  device.onCommand = (command) => (command === 'write' ? 'fail' : undefined);
+  let end = BLOCK;
+  while (store.writable) end += write(end, bytes);
+  const read = (offset) => errnoOf(() => void filesystem.read(number, offset, Buffer.alloc(1)));
+  expect(filesystem.getattr(number).size).toBe(end);
+  expect([read(0), read(end - bytes), read(end - 1)]).toEqual([undefined, 'EIO', 'EIO']);
+  expect(errnoOf(() => void filesystem.seek(number, 0, 'hole'))).toBe('EIO');
+});
+
+test('an error after the answer fails the volume, even if nothing had changed yet', () => {
+  const { fsync, volume, write } = writer();
+  volume.store.engine.streamOfClass = () => {
+    throw new Damage('planted');
+  };
+  expect([write(0, BLOCK), fsync()]).toEqual([BLOCK, -ERRNO.EIO]);
+});
