@@ -10,21 +10,21 @@ import { readAnchor } from '../../src/log/anchor.js';
 import { readJournal } from '../../src/log/journal-reader.js';
 import { Medium } from '../../src/log/medium.js';
 import { type MemoryDevice, PowerCut } from '../../src/zns/memory-device.js';
-import { difference, readNode, readTree } from '../fs/comparison.js';
-import { BLOCK, DIRECTORY, type Model, typeOf } from '../fs/model.js';
+import { difference, matchPrefix, readNode, readTree } from '../fs/comparison.js';
+import { BLOCK, DIRECTORY, Model, typeOf } from '../fs/model.js';
 import { pickPolicies } from '../fs/settings.js';
 import { errnoOf, Volume } from '../fs/volume.js';
-import { harm, type Specimen } from './damage.js';
+import { type Harm, harmAtRandom, harmSealAndRun, type Specimen } from './damage.js';
 import { exercise } from './fuzz.js';
 
 export type Outcome = 'harmless' | 'repaired' | 'repaired with losses' | 'rolled back' | 'refused';
 
 export const TRIALS_PER_SPECIMEN = 100;
 
-export function runTrial(specimen: Specimen, trial: number): Outcome {
+export function runTrial(specimen: Specimen, trial: number, spoil = harmAtRandom): Outcome {
   const random = new Random(specimen.seed * 1000 + trial);
   const volume = new Volume(specimen.device.clone());
-  const harms = Array.from({ length: random.pick([1, 1, 1, 2, 5]) }, () => harm(volume.device, specimen, random));
+  const harms = spoil(volume.device, specimen, random);
   try {
     return examine(volume, specimen, harms, random);
   } catch (error) {
@@ -34,8 +34,8 @@ export function runTrial(specimen: Specimen, trial: number): Outcome {
   }
 }
 
-function examine(volume: Volume, specimen: Specimen, harms: ReturnType<typeof harm>[], random: Random) {
-  const { model, crashed } = specimen;
+function examine(volume: Volume, specimen: Specimen, harms: Harm[], random: Random) {
+  const { crashed } = specimen;
   const vital = harms.filter(({ area }) => area === 'journal' || area === 'anchor');
   const mayBeFatal = vital.length > 1 || vital.some(({ isOneBlock, kind }) => !isOneBlock && kind !== 'read-only');
   if (refusalOf(() => volume.check())) {
@@ -45,10 +45,9 @@ function examine(volume: Volume, specimen: Specimen, harms: ReturnType<typeof ha
   }
 
   const mountRefusal = refusalOf(() => volume.mount({ ...pickPolicies(random), readOnly: true }));
-  if (!mountRefusal && dropsUnsealedRun(volume.device, specimen.device)) {
-    assert(mayBeFatal && harms.length > 1, 'it takes the loss of both copies of the seal, and of a block of the run');
-    return 'rolled back';
-  }
+  const isRunDropped = !mountRefusal && dropsUnsealedRun(volume.device, specimen.device);
+  assert(!isRunDropped || (mayBeFatal && harms.length > 1), 'it takes both copies of the seal, and a block of the run');
+  const model = isRunDropped ? modelBeforeLastRun(specimen) : specimen.model;
   if (mountRefusal) {
     assert(vital.length > 0 && (crashed || mayBeFatal), 'only a damaged journal, after a crash, refuses the mount');
     assert.match(mountRefusal, /fsck --repair/);
@@ -71,6 +70,7 @@ function examine(volume: Volume, specimen: Specimen, harms: ReturnType<typeof ha
     return 'rolled back';
   }
   checkListed(model, seen, losses);
+  if (isRunDropped) return 'rolled back';
   return losses.length > 0 ? 'repaired with losses' : hadProblems ? 'repaired' : 'harmless';
 }
 
@@ -81,7 +81,16 @@ function dropsUnsealedRun(harmed: MemoryDevice, sound: MemoryDevice): boolean {
     const anchor = readAnchor(medium);
     return { sealed: anchor.sealed, next: readJournal(medium, anchor).nextSequence };
   });
-  return now.sealed < before.sealed && now.next < before.next;
+  return now.sealed < before.sealed && now.next === before.next - 1;
+}
+
+function modelBeforeLastRun({ device, model }: Specimen): Model {
+  const volume = new Volume(device.clone());
+  harmSealAndRun(volume.device);
+  const earlier = Object.assign(new Model(volume.now), { nodes: new Map(model.nodes), history: [...model.history] });
+  matchPrefix(volume.mount({ atime: 'noatime', readOnly: true }), earlier);
+  earlier.dropOrphans();
+  return earlier;
 }
 
 function refusalOf(call: () => unknown): string | undefined {

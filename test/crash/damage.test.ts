@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { makeSpecimen } from './damage.js';
+import { harmSealAndRun, makeSpecimen } from './damage.js';
 import { runTrial, TRIALS_PER_SPECIMEN as TRIALS } from './damage-trial.js';
 
 const SPECIMENS = 2;
@@ -15,6 +15,10 @@ test.each(Array.from({ length: SPECIMENS }, (_, index) => index + 1))(
     }
   },
 );
+
+test.each([2, 4, 6])('without its seal and its last run, volume %i is whole at the commit before', (seed) => {
+  expect(runTrial(makeSpecimen(seed), 0, harmSealAndRun)).toBe('rolled back');
+});
 
 test('the damage reached every outcome', () => {
   expect(Object.keys(outcomes)).toHaveLength(5);

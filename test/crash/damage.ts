@@ -1,5 +1,8 @@
 // Volumes with known contents, and the ways in which a drive spoils them.
 import { Random } from '../../src/base/random.js';
+import { readAnchor } from '../../src/log/anchor.js';
+import { readJournal } from '../../src/log/journal-reader.js';
+import { Medium } from '../../src/log/medium.js';
 import { isClass, Stream } from '../../src/log/segment.js';
 import type { MemoryDevice } from '../../src/zns/memory-device.js';
 import type { Model } from '../fs/model.js';
@@ -23,6 +26,8 @@ export function makeSpecimen(seed: number): Specimen {
   workload.run(500);
   volume.unmount().mount(pickPolicies(random));
   workload.remounted();
+  // All steps from here on can be undone, since damage may take back the last commit.
+  workload.model.makeDurable = () => {};
   workload.run(300);
   const crashed = seed % 2 === 0;
   if (crashed) {
@@ -62,8 +67,31 @@ export function readBlock(device: MemoryDevice, address: number): Buffer {
 const BLOCK_HARMS = ['flipped', 'zeroed', 'misplaced', 'unreadable'] as const;
 const ZONE_HARMS = ['stale', 'offline', 'read-only'] as const;
 
+export type Harm = ReturnType<typeof harm>;
+
+export function harmAtRandom(device: MemoryDevice, specimen: Specimen, random: Random): Harm[] {
+  return Array.from({ length: random.pick([1, 1, 1, 2, 5]) }, () => harm(device, specimen, random));
+}
+
+/** Zeroes both copies of the seal, and the last block of the run that it vouches for. */
+export function harmSealAndRun(device: MemoryDevice): Harm[] {
+  const medium = new Medium(device);
+  const anchor = readAnchor(medium);
+  const endOf = (zone: number) => zone * device.geometry.zoneSizeBlocks + device.report(zone).writtenBlocks;
+  const journalZone = readJournal(medium, anchor).zones.findLast((zone) => device.report(zone).writtenBlocks > 0)!;
+  const places = [
+    ['anchor', endOf(anchor.zone) - 1],
+    ['anchor', endOf(anchor.zone) - 2],
+    ['journal', endOf(journalZone) - 1],
+  ] as const;
+  return places.map(([area, address]) => {
+    device.corrupt(address, (block) => block.fill(0));
+    return { area, kind: 'zeroed', address, isOneBlock: true };
+  });
+}
+
 /** Harms a random block or its zone, and says how. */
-export function harm(device: MemoryDevice, specimen: Specimen, random: Random) {
+function harm(device: MemoryDevice, specimen: Specimen, random: Random) {
   const anyBlock = () => random.pick(Object.values(specimen.blocks).flat());
   const area = random.pick(['data', 'data', 'nodes', 'nodes', 'nodes', 'sectors', 'journal', 'anchor'] as const);
   const address = random.pick(specimen.blocks[area]) ?? random.pick(specimen.blocks.data);

@@ -1,33 +1,16 @@
 import { expect, test } from 'vitest';
 import { Damage } from '../../src/base/errors.js';
-import { Random } from '../../src/base/random.js';
-import { ROOT } from '../../src/fs/filesystem.js';
 import { ERRNO } from '../../src/fuse/errno.js';
-import { OUT } from '../../src/fuse/kernel/exchange.js';
-import { IoIn, Opcode, OutHeader, SizeOut } from '../../src/fuse/kernel/wire.js';
 import { errnoOf } from '../fs/volume.js';
-import { serve } from './serve.js';
+import { serveFile } from './serve.js';
 
 const BLOCK = 4096;
 
 function writer() {
   const appendedAtReply = [];
-  const appended = () => volume.store.engine.log.appendedBlocks;
-  const { ask, device, volume } = serve(new Random(1), { onSend: () => appendedAtReply.push(appended()) });
-  const { number } = volume.filesystem.create(ROOT, Buffer.from('file'), 0o644, { uid: 0, gid: 0, umask: 0 });
-  /** Returns the one reply's count of bytes, or its negated errno. */
-  const call = (name, body) => {
-    const replies = ask(Opcode[name], number, body);
-    expect(replies).toHaveLength(1);
-    return OutHeader.error.read(replies[0]) || (name === 'write' ? SizeOut.size.read(replies[0], OUT) : 0);
-  };
-  const write = (offset, bytes) => {
-    const body = Buffer.alloc(IoIn.byteLength + bytes).fill(7, IoIn.byteLength);
-    IoIn.offset.write(body, 0, offset);
-    IoIn.size.write(body, 0, bytes);
-    return call('write', body);
-  };
-  return { appended, appendedAtReply, device, fsync: () => call('fsync', Buffer.alloc(16)), number, volume, write };
+  const appended = () => file.volume.store.engine.log.appendedBlocks;
+  const file = serveFile({ onSend: () => appendedAtReply.push(appended()) });
+  return { ...file, appended, appendedAtReply };
 }
 
 test('a write is answered before its blocks are appended, and is whole by the next request', () => {

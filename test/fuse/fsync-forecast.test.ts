@@ -1,35 +1,25 @@
 import { expect, test } from 'vitest';
-import { Random } from '../../src/base/random.js';
-import { ROOT } from '../../src/fs/filesystem.js';
 import { ERRNO } from '../../src/fuse/errno.js';
 import { STEADY_ROUNDS } from '../../src/fuse/kernel/fsync-forecast.js';
-import { IoIn, Opcode, OutHeader } from '../../src/fuse/kernel/wire.js';
-import { serve } from './serve.js';
+import { serveFile } from './serve.js';
+
+const BLOCK = 4096;
 
 function writer() {
   const flushesAtReply = [];
   const onSend = () => flushesAtReply.push(device.counts.flush);
   // Large enough that no checkpoint falls due.
-  const { ask, device, volume } = serve(new Random(1), { size: 2 ** 26, onSend });
-  const { number } = volume.filesystem.create(ROOT, Buffer.from('file'), 0o644, { uid: 0, gid: 0, umask: 0 });
-  const write = Buffer.alloc(IoIn.byteLength + 4096);
-  IoIn.size.write(write, 0, 4096);
-  const bodies = { write, fsync: Buffer.alloc(16), getattr: Buffer.alloc(16) };
-  /** Returns the errno, after checking that there was one reply. */
-  const call = (name) => {
-    const replies = ask(Opcode[name], number, bodies[name]);
-    expect(replies).toHaveLength(1);
-    return Math.abs(OutHeader.error.read(replies[0]));
-  };
+  const { device, fsync, getattr, volume, write } = serveFile({ size: 2 ** 26, onSend });
+  const calls = { fsync, getattr, write: () => write(0, BLOCK) };
   /** Returns how many runs each call wrote. */
   const runsOf = (names) =>
     names.map((name) => {
       const before = volume.store.engine.counters.runs;
-      expect(call(name)).toBe(0);
+      expect(calls[name]()).toBe(name === 'write' ? BLOCK : 0);
       return volume.store.engine.counters.runs - before;
     });
   const settleOn = (names) => Array.from({ length: STEADY_ROUNDS + 1 }, () => runsOf(names)).at(-1);
-  return { call, device, flushesAtReply, runsOf, settleOn };
+  return { calls, device, flushesAtReply, runsOf, settleOn };
 }
 
 test('in a steady rhythm the last write starts the commit, is answered before the flush, and leaves the fsync nothing', () => {
@@ -55,8 +45,8 @@ test('nothing is guessed if other requests come between the write and the fsync'
 });
 
 test.each(['write', 'flush'])('if a device %s fails in a commit that started early, the fsync says so', (failing) => {
-  const { call, device, settleOn } = writer();
+  const { calls, device, settleOn } = writer();
   settleOn(['write', 'fsync']);
   device.onCommand = (command) => (command === failing ? 'fail' : undefined);
-  expect([call('write'), call('fsync')]).toEqual([0, ERRNO.EIO]);
+  expect([calls.write(), calls.fsync()]).toEqual([BLOCK, -ERRNO.EIO]);
 });

@@ -1,14 +1,17 @@
 // A dispatcher on a volume in memory, with the test in the kernel's place.
 import { pino } from 'pino';
+import { expect } from 'vitest';
+import { Random } from '../../src/base/random.js';
 import { MIB } from '../../src/base/size.js';
 import { geometryOf } from '../../src/library/geometry.js';
 import { DEFAULT_OPTIONS } from '../../src/cli/mount/options.js';
+import { ROOT } from '../../src/fs/filesystem.js';
 import { formatFilesystem } from '../../src/fs/format.js';
 import { Dispatcher } from '../../src/fuse/kernel/dispatcher.js';
 import { Volume } from '../../src/fuse/volume.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
-import { IN } from '../../src/fuse/kernel/exchange.js';
-import { InHeader, OutHeader } from '../../src/fuse/kernel/wire.js';
+import { IN, OUT } from '../../src/fuse/kernel/exchange.js';
+import { InHeader, IoIn, Opcode, OutHeader, SizeOut } from '../../src/fuse/kernel/wire.js';
 
 export function serve(random, { size = 16 * MIB, onSend = () => {} } = {}) {
   const device = new MemoryDevice(geometryOf({ size }), { keepEarlier: false });
@@ -38,4 +41,22 @@ export function serve(random, { size = 16 * MIB, onSend = () => {} } = {}) {
     return sent.filter((message) => OutHeader.uniqueLow.read(message) === unique);
   }
   return { device, volume, problems, ask };
+}
+
+/** Serves one new file. Each call checks that there was one reply, and returns the bytes written, 0 or a negated errno. */
+export function serveFile(options) {
+  const { ask, device, volume } = serve(new Random(1), options);
+  const { number } = volume.filesystem.create(ROOT, Buffer.from('file'), 0o644, { uid: 0, gid: 0, umask: 0 });
+  const call = (name, body = Buffer.alloc(16)) => {
+    const replies = ask(Opcode[name], number, body);
+    expect(replies).toHaveLength(1);
+    return OutHeader.error.read(replies[0]) || (name === 'write' ? SizeOut.size.read(replies[0], OUT) : 0);
+  };
+  const write = (offset, bytes) => {
+    const body = Buffer.alloc(IoIn.byteLength + bytes).fill(7, IoIn.byteLength);
+    IoIn.offset.write(body, 0, offset);
+    IoIn.size.write(body, 0, bytes);
+    return call('write', body);
+  };
+  return { device, fsync: () => call('fsync'), getattr: () => call('getattr'), number, volume, write };
 }
