@@ -55,14 +55,16 @@ export class Contents {
     const xattrs = this.#withoutCapability(inode);
     const size = Math.max(inode.size, offset + length);
     // What has been promised must not read as the end of the file, even if the volume fails first.
-    const accept = () => {
-      inode.size = size;
-      inodes.save(inode);
-      onAccepted!();
-    };
-    const mayPromise = onAccepted !== undefined && length === data.length;
+    const accept =
+      onAccepted && length === data.length
+        ? () => {
+            inode.size = size;
+            inodes.save(inode);
+            onAccepted();
+          }
+        : undefined;
     inodes.operate('keep', () => {
-      inode.blocks += store.write(inode.number, offset, prefix(data, length), mayPromise ? accept : undefined);
+      inode.blocks += store.write(inode.number, offset, prefix(data, length), accept);
       inode.size = size;
       this.#changed(inode, xattrs, flags);
     });

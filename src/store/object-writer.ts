@@ -39,7 +39,7 @@ export class ObjectWriter {
     return length;
   }
 
-  write(object: number, offset: number, data: Buffer, onAccepted: () => void): number {
+  write(object: number, offset: number, data: Buffer, onAccepted?: () => void): number {
     const { counters, frees, map } = this.#engine;
     const firstBlock = Math.floor(offset / BLOCK_BYTES);
     const endBlock = Math.ceil((offset + data.length) / BLOCK_BYTES);
@@ -53,7 +53,7 @@ export class ObjectWriter {
       const start = first - (first % map.chunkBlocks);
       const chunk = map.open(object, first);
       const visible = frees.visibleBits(object, chunk, start);
-      if (first === firstBlock) onAccepted();
+      if (first === firstBlock) onAccepted?.();
       for (const end = Math.min(endBlock, start + map.chunkBlocks); block < end; block++) {
         const edge = block === firstBlock ? head : block === endBlock - 1 ? tail : undefined;
         const at = block * BLOCK_BYTES - offset;

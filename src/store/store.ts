@@ -217,8 +217,8 @@ export class Store implements ObjectStore {
     this.#assertChanging();
     assert(data.length <= this.limits.writeBytes && offset + data.length <= OBJECT_BYTES_LIMIT, 'a write is bounded');
     if (data.length === 0) return 0;
+    if (onAccepted === undefined) return this.#writer.write(object, offset, data);
     return this.#writer.write(object, offset, data, () => {
-      if (onAccepted === undefined) return;
       this.#promised = { object, start: offset, end: offset + data.length };
       onAccepted();
     });
