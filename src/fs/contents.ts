@@ -43,7 +43,7 @@ export class Contents {
     return length;
   }
 
-  /** One operation, so it may write less than all. `onAccepted` is called only if it takes all. */
+  /** One operation, so it may write less than all. `onAccepted` is called only if it takes all, and no privilege goes. */
   write(inode: Inode, offset: number, data: Buffer, flags: number, onAccepted?: () => void): number {
     const { store, inodes } = this.#parts;
     checkOffset(offset);
@@ -54,9 +54,10 @@ export class Contents {
     if (length === 0) throw new Refusal('ENOSPC');
     const xattrs = this.#withoutCapability(inode);
     const size = Math.max(inode.size, offset + length);
+    const losesPrivilege = xattrs !== undefined || modeAfter(inode, flags) !== inode.mode;
     // What has been promised must not read as the end of the file, even if the volume fails first.
     const accept =
-      onAccepted && length === data.length
+      onAccepted && length === data.length && !losesPrivilege
         ? () => {
             inode.size = size;
             inodes.save(inode);
@@ -166,7 +167,7 @@ export class Contents {
 
   #changed(inode: Inode, xattrs: XattrSet | undefined, flags: number): void {
     if (xattrs) this.#parts.xattrs.put(inode, xattrs);
-    if (flags & WriteFlag.DropSetId) inode.mode = withoutSetId(inode.mode);
+    inode.mode = modeAfter(inode, flags);
     if (flags & WriteFlag.KeepTimes) this.#parts.inodes.save(inode);
     else this.#parts.inodes.modified(inode);
   }
@@ -174,6 +175,10 @@ export class Contents {
 
 export function checkOffset(offset: number): void {
   if (!(offset >= 0 && Number.isInteger(offset))) throw new Refusal('EINVAL');
+}
+
+function modeAfter({ mode }: Inode, flags: number): number {
+  return flags & WriteFlag.DropSetId ? withoutSetId(mode) : mode;
 }
 
 function prefix(buffer: Buffer, length: number): Buffer {

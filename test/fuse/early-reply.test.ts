@@ -1,6 +1,8 @@
+import { constants } from 'node:fs';
 import { expect, test } from 'vitest';
 import { Damage } from '../../src/base/errors.js';
 import { ERRNO } from '../../src/fuse/errno.js';
+import { WriteInFlag } from '../../src/fuse/kernel/wire.js';
 import { errnoOf } from '../fs/volume.js';
 import { serveFile } from './serve.js';
 
@@ -73,4 +75,28 @@ test('an error after the answer fails the volume, even if nothing had changed ye
     throw new Damage('planted');
   };
   expect([write(0, BLOCK), fsync()]).toEqual([BLOCK, -ERRNO.EIO]);
+});
+
+test.each([
+  ['a set-id bit', (filesystem, number) => filesystem.setattr(number, { mode: 0o4777 })],
+  [
+    'a capability',
+    (filesystem, number) => filesystem.setxattr(number, Buffer.from('security.capability'), Buffer.from('all')),
+  ],
+])('a write that takes %s from a file is answered only once it has', (_, grant) => {
+  const { appended, appendedAtReply, number, volume, write } = writer();
+  grant(volume.filesystem, number);
+  expect(write(0, BLOCK, { flags: WriteInFlag.KillSetId })).toBe(BLOCK);
+  expect(appendedAtReply.at(-1)).toBe(appended());
+});
+
+test('a direct write under O_DSYNC is answered after its flush, and with its failure', () => {
+  const flushesAtReply = [];
+  const { device, write } = serveFile({ onSend: () => flushesAtReply.push(device.counts.flush) });
+  const before = device.counts.flush;
+  const { O_DIRECT, O_DSYNC, O_SYNC } = constants;
+  for (const openFlags of [O_DIRECT, O_DSYNC, O_DIRECT | O_DSYNC, O_DIRECT | O_SYNC]) write(0, BLOCK, { openFlags });
+  expect(flushesAtReply.map((flushes) => flushes - before)).toEqual([0, 0, 1, 2]);
+  device.onCommand = (command) => (command === 'flush' ? 'fail' : undefined);
+  expect(write(0, BLOCK, { openFlags: O_DIRECT | O_DSYNC })).toBe(-ERRNO.EIO);
 });

@@ -52,10 +52,12 @@ export function serveFile(options) {
     expect(replies).toHaveLength(1);
     return OutHeader.error.read(replies[0]) || (name === 'write' ? SizeOut.size.read(replies[0], OUT) : 0);
   };
-  const write = (offset, bytes) => {
+  const write = (offset, bytes, { flags = 0, openFlags = 0 } = {}) => {
     const body = Buffer.alloc(IoIn.byteLength + bytes).fill(7, IoIn.byteLength);
     IoIn.offset.write(body, 0, offset);
     IoIn.size.write(body, 0, bytes);
+    IoIn.flags.write(body, 0, flags);
+    IoIn.openFlags.write(body, 0, openFlags);
     return call('write', body);
   };
   return { device, fsync: () => call('fsync'), getattr: () => call('getattr'), number, volume, write };

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { KIB, MIB, TIB } from '../../src/base/size.js';
+import { lacks } from '../tools.js';
 import * as sys from './system-calls.js';
 import { errnoOf, readAt, withFile } from './system-calls.js';
 import { onEachMount } from './variants.js';
@@ -118,6 +119,13 @@ onEachMount(({ at, run, remount, volume, isNative }) => {
       for (let count = 0; count < 5; count++) fs.writeSync(descriptor, 'x');
       expect(volume().stats().delayedWrites.runs).toBeGreaterThanOrEqual(before + 5);
     });
+  });
+
+  test.skipIf(lacks('fio'))('so is a queued direct write, which the kernel follows with no fsync', () => {
+    run('dd if=/dev/zero of=queued bs=4k count=20 conv=fsync status=none');
+    const before = volume().stats().delayedWrites.runs;
+    run('fio --name=job --filename=queued --size=80k --rw=write --ioengine=libaio --direct=1 --sync=dsync');
+    expect(volume().stats().delayedWrites.runs).toBeGreaterThanOrEqual(before + 20);
   });
 
   test('locks exclude each other', () => {

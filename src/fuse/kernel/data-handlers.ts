@@ -1,4 +1,5 @@
 // Requests about a file's bytes. Data goes between the exchange's buffers and the store with no copy in between.
+import { constants } from 'node:fs';
 import { Refusal } from '../../base/errors.js';
 import { WriteFlag } from '../../fs/filesystem.js';
 import { withoutSetId } from '../../fs/inode.js';
@@ -7,6 +8,9 @@ import type { Volume } from '../volume.js';
 import { checkedNode, type Exchange, IN, OUT } from './exchange.js';
 import { type Handlers, plain } from './handler.js';
 import { CopyIn, FallocateIn, IoIn, LseekIn, LseekOut, MAX_IO_BYTES, Whence, WriteInFlag } from './wire.js';
+
+/** The kernel follows other synchronous writes with an fsync, but not these if they were queued, as by libaio. */
+const DIRECT_AND_SYNCHRONOUS = constants.O_DIRECT | constants.O_DSYNC;
 
 export function dataHandlers(volume: Volume): Handlers {
   const { filesystem, meter } = volume;
@@ -57,6 +61,11 @@ export function dataHandlers(volume: Volume): Handlers {
         const flags = flagsFor(exchange, node, (asked & WriteInFlag.KillSetId) !== 0);
         const offset = IoIn.offset.read(request, IN);
         if (isFromCache) return exchange.putSize(writePages(exchange, offset, data));
+        if ((IoIn.openFlags.read(request, IN) & DIRECT_AND_SYNCHRONOUS) === DIRECT_AND_SYNCHRONOUS) {
+          const written = volume.write(node, offset, data, flags);
+          filesystem.fsync();
+          return exchange.putSize(written);
+        }
         const { replyEarly } = exchange;
         const onAccepted = replyEarly && (() => replyEarly(exchange.putSize(data.length)));
         return exchange.putSize(volume.write(node, offset, data, flags, onAccepted));

@@ -168,7 +168,15 @@ export const RenameIn = layout({ newParent: u64 });
 export const Rename2In = layout({ newParent: u64, flags: u32, padding: u32 });
 export const LinkIn = layout({ node: u64 });
 /** Reads, writes and listings share it. */
-export const IoIn = layout({ handle: u64, offset: u64, size: u32, flags: u32, unused: raw(16) });
+export const IoIn = layout({
+  handle: u64,
+  offset: u64,
+  size: u32,
+  flags: u32,
+  lockOwner: raw(8),
+  openFlags: u32,
+  padding: u32,
+});
 /** The answer to a write, and to a question about an attribute's size. */
 export const SizeOut = layout({ size: u32, padding: u32 });
 export const StatfsOut = layout({
