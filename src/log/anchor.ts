@@ -79,7 +79,8 @@ export function readAnchor(medium: Medium): AnchorContents {
   const newest = records.filter(({ block }) => AnchorRecord.sequence.read(block) === sequence);
   if (newest.length === 0) throw new Damage('the volume header is damaged, or this is no varve volume');
   const sealed = Math.max(...newest.map(({ block }) => AnchorRecord.sealed.read(block)));
-  const { block, zone } = newest.find(({ block }) => AnchorRecord.sealed.read(block) === sealed)!;
+  const copies = newest.filter(({ block }) => AnchorRecord.sealed.read(block) === sealed);
+  const { block, zone } = copies[0]!;
   if (GEOMETRY_FIELDS.some((name) => AnchorRecord[name].read(block) !== geometry[name])) {
     throw new UserError('the volume was made for zones of another number or size; use the device that it was made on');
   }
@@ -93,7 +94,7 @@ export function readAnchor(medium: Medium): AnchorContents {
     checkpoint: { address: AnchorRecord.address.read(block), mount: AnchorRecord.mount.read(block), sequence },
     sealed,
     zone,
-    intact: newest.filter((record) => record.last && record.zone === zone).length === COPIES,
+    intact: copies.filter((record) => record.last && record.zone === zone).length === COPIES,
   };
 }
 

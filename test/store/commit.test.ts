@@ -85,6 +85,20 @@ it('keeps a sealed run whose data is damaged, whichever block of the anchor is l
   }
 });
 
+it('takes a seal with one copy for torn, and goes on in the other zone', () => {
+  const { rig } = withTwoRuns();
+  const { device } = rig;
+  const write = device.write.bind(device);
+  device.write = (address, data) => write(address, data.subarray(0, 4096));
+  rig.timeMs += 1000;
+  rig.idle();
+  device.write = write;
+  const torn = readAnchor(new Medium(device));
+  expect([torn.sealed > 0, torn.intact]).toEqual([true, false]);
+  rig.crash();
+  expect(readAnchor(new Medium(device)).zone).toBe(1 - torn.zone);
+});
+
 it('seals on time although more has changed since', () => {
   const { rig, runs } = withTwoRuns();
   rig.write(1, 0, 3);
