@@ -1,4 +1,5 @@
-// Joins the command's modules into a few files. Node takes over a millisecond to load each, and the engine has a hundred.
+// Joins the modules of the command and of the daemon into a few files. Node takes over a millisecond to load each, and
+// the engine has a hundred.
 import { rmSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { rollup } from 'rollup';
@@ -8,19 +9,20 @@ const DIST = join(ROOT, 'dist');
 const BUNDLE = join(DIST, 'bundle');
 
 /** Each takes along what it imports, unless an earlier one has. */
-const CHUNKS = { start: ['cli/main.js'], inspect: ['cli/inspect/stats.js'], engine: ['cli/inspect/image.js'] };
+const COMMAND_CHUNKS = { start: ['cli/main.js'], inspect: ['cli/inspect/stats.js'], engine: ['cli/inspect/image.js'] };
+const DAEMON_CHUNKS = { engine: ['fuse/daemon.js'] };
 
 /** A module that starts the daemon or a worker finds it beside its own file, not beside the bundle. */
-const keepModuleUrls = {
+const keepModuleUrls = (folder) => ({
   name: 'keep-module-urls',
   resolveImportMeta: (property, { moduleId }) =>
     property === 'url' && moduleId.startsWith(DIST)
-      ? `new URL(${JSON.stringify(relative(BUNDLE, moduleId))}, import.meta.url).href`
+      ? `new URL(${JSON.stringify(relative(folder, moduleId))}, import.meta.url).href`
       : null,
-};
+});
 
 /** `import` scans a CommonJS file for its exports, and loads every lazy part of a built-in module. `require` does neither. */
-const REQUIRED = /^(node:(fs|util|os)|commander|fastest-levenshtein|@node-rs\/crc32)$/;
+const REQUIRED = /^(node:(fs|util|os)|commander|pino|fastest-levenshtein|@node-rs\/crc32)$/;
 const requireQuickly = {
   name: 'require-quickly',
   resolveId: (name) => (REQUIRED.test(name) ? { id: `\0${name}`, syntheticNamedExports: true } : null),
@@ -31,14 +33,19 @@ const requireQuickly = {
       : null,
 };
 
-const bundle = await rollup({
-  input: join(DIST, 'cli/main.js'),
-  external: (name) => !/^[./\0]/.test(name) && !REQUIRED.test(name),
-  plugins: [keepModuleUrls, requireQuickly],
-  treeshake: false,
-});
-const manualChunks = Object.fromEntries(
-  Object.entries(CHUNKS).map(([name, files]) => [name, files.map((file) => join(DIST, file))]),
-);
+async function bundle(entry, folder, chunks) {
+  const modules = await rollup({
+    input: join(DIST, entry),
+    external: (name) => !/^[./\0]/.test(name) && !REQUIRED.test(name),
+    plugins: [keepModuleUrls(folder), requireQuickly],
+    treeshake: false,
+  });
+  const manualChunks = Object.fromEntries(
+    Object.entries(chunks).map(([name, files]) => [name, files.map((file) => join(DIST, file))]),
+  );
+  await modules.write({ dir: folder, chunkFileNames: '[name].js', hoistTransitiveImports: false, manualChunks });
+}
+
 rmSync(BUNDLE, { recursive: true, force: true });
-await bundle.write({ dir: BUNDLE, chunkFileNames: '[name].js', hoistTransitiveImports: false, manualChunks });
+await bundle('cli/main.js', BUNDLE, COMMAND_CHUNKS);
+await bundle('fuse/daemon-entry.js', join(BUNDLE, 'daemon'), DAEMON_CHUNKS);

@@ -5,10 +5,12 @@ import { fileURLToPath } from 'node:url';
 import { UserError } from '../base/errors.js';
 import type { MountSettings } from './settings.js';
 
-const ENTRY = fileURLToPath(new URL('daemon-entry.js', import.meta.url));
+const ENTRY = fileURLToPath(new URL('../bundle/daemon/daemon-entry.js', import.meta.url));
 
 export function startDaemon({ image, directory, options }: MountSettings): Promise<void> {
   const daemon = spawn(process.execPath, [ENTRY, image, directory, JSON.stringify(options)], {
+    // Node would parse the certificates before it starts, and the daemon makes no connection.
+    env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   let complaint = '';

@@ -94,7 +94,7 @@ export class BlockTable {
 
   /** Takes the place of the block with the same id, and of all its nodes' buffered records. An empty one is freed. */
   setBlock(block: Block): void {
-    encodeBlock(this.#events.varint(Event.Block), block);
+    if (!this.#replaying) encodeBlock(this.#events.varint(Event.Block), block);
     this.#removeBlock(block.id);
     if (block.nodes.length === 0) return;
     this.#blocks.set(block.id, block);
@@ -113,7 +113,7 @@ export class BlockTable {
 
   /** The node's log is now its first `keptCount` sectors and then these, which take in buffered records. */
   setSectors(node: IndexNode, keptCount: number, sectors: readonly Sector[]): void {
-    encodeSectors(this.#events.varint(Event.Sectors).varint(node.id).varint(keptCount), sectors);
+    if (!this.#replaying) encodeSectors(this.#events.varint(Event.Sectors).varint(node.id).varint(keptCount), sectors);
     const before = loggedBytes(node);
     this.#releaseSectors(node.sectors.splice(keptCount));
     node.sectors.push(...sectors);

@@ -1,10 +1,10 @@
 // Follows the journal from a checkpoint to its end, and tells a torn tail from damage:
 // a run that cannot be read was flushed if any frame of a later run exists, or the anchor has sealed it.
-import { ByteReader } from '../base/codec.js';
+import { ByteReader, ByteWriter } from '../base/codec.js';
 import { Damage } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { AnchorContents } from './anchor.js';
-import { CHECKPOINT_COPIES, Frame, isFrame } from './frame.js';
+import { CHECKPOINT_COPIES, Frame, FRAME_PAYLOAD_BYTES, isFrame } from './frame.js';
 import type { JournalEnd } from './journal.js';
 import type { Medium } from './medium.js';
 import { ANCHOR_ZONES } from './segment.js';
@@ -13,6 +13,8 @@ import { areOnDevice, decodeAppends } from './unflushed.js';
 /** How far past a break the same zone is searched for later frames. Other zones show theirs at their pointers. */
 const LOOK_AHEAD_BLOCKS = 1024;
 const TAIL_BLOCKS = 2;
+/** A frame's count is believed this far when room is made for its run. */
+const TRUSTED_FRAMES = 8192;
 
 export interface Run {
   readonly payload: Buffer;
@@ -101,25 +103,28 @@ class JournalReader {
   }
 
   #readRun(copies = 0): Run | undefined {
-    const pieces: Buffer[] = [];
-    for (let count = 1; pieces.length < count;) {
-      const index = pieces.length;
+    let payload: ByteWriter | undefined;
+    let taken = 0;
+    for (let count = 1; taken < count;) {
+      const index = taken;
       for (let copy = 0; copy < Math.max(copies, 1); copy++) {
         const address = this.#address;
         if (address === undefined) return undefined;
         if (!this.#take(address, index)) this.#mendedBlocks.push(address);
-        else if (pieces.length === index) {
-          const start = Frame.byteLength;
-          pieces.push(Buffer.from(this.#block.subarray(start, start + Frame.payloadBytes.read(this.#block))));
+        else if (taken === index) {
+          const bytes = Math.min(Frame.payloadBytes.read(this.#block), FRAME_PAYLOAD_BYTES);
           count = Frame.count.read(this.#block);
+          payload ??= new ByteWriter(Math.min(count, TRUSTED_FRAMES) * bytes);
+          payload.bytes(this.#block, Frame.byteLength, bytes);
+          taken++;
           copies ||= Math.min(Frame.copies.read(this.#block), CHECKPOINT_COPIES);
         }
       }
-      if (pieces.length === index) return undefined;
+      if (taken === index) return undefined;
     }
     this.#sequence++;
-    const deviceBytes = pieces.length * copies * BLOCK_BYTES;
-    return { payload: Buffer.concat(pieces), isCheckpoint: copies === CHECKPOINT_COPIES, deviceBytes };
+    const deviceBytes = taken * copies * BLOCK_BYTES;
+    return { payload: payload!.view(), isCheckpoint: copies === CHECKPOINT_COPIES, deviceBytes };
   }
 
   /** Moves on by one block, and says whether that was the expected frame. */
