@@ -4,6 +4,8 @@ import { Damage } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { type Chunk, countBits, isOnDevice, LOST, MapEntry, PREALLOCATED } from './chunk.js';
 import type { Engine } from './engine.js';
+import { OBJECT_BLOCK_LIMIT } from './object-store.js';
+import { LEAST_READ_BYTES, ReadAhead } from './read-ahead.js';
 
 const BATCH_BLOCKS = 256;
 
@@ -12,12 +14,14 @@ export class ObjectReader {
   readonly #edge = Buffer.alloc(BLOCK_BYTES);
   readonly #addresses = new Float64Array(BATCH_BLOCKS);
   readonly #checksums = new Uint32Array(BATCH_BLOCKS);
+  readonly #readAhead = new ReadAhead();
 
   constructor(engine: Engine) {
     this.#engine = engine;
   }
 
   read(object: number, offset: number, into: Buffer): void {
+    if (into.length >= LEAST_READ_BYTES) this.#fetchAhead(object, offset, offset + into.length);
     for (let done = 0; done < into.length;) {
       const block = Math.floor((offset + done) / BLOCK_BYTES);
       const skip = (offset + done) % BLOCK_BYTES;
@@ -68,14 +72,14 @@ export class ObjectReader {
     const slice = (from: number, to: number) =>
       to - from === count ? into : into.subarray(from * BLOCK_BYTES, to * BLOCK_BYTES);
     this.#lookUp(object, firstBlock, count);
-    for (let from = 0, to = 1; from < count; from = to++) {
+    for (let from = 0, to; from < count; from = to) {
       const address = addresses[from]!;
+      to = this.#endOfStretch(from, count);
       if (address === LOST) throw new Damage(`block ${firstBlock + from} of object ${object} was lost to damage`);
       if (!isOnDevice(address)) {
         into.fill(0, from * BLOCK_BYTES, to * BLOCK_BYTES);
         continue;
       }
-      while (to < count && addresses[to] === address + (to - from)) to++;
       const bytes = slice(from, to);
       this.#engine.log.read(address, bytes);
       if (checksum(bytes) === checksumOfBlocks(this.#checksums, from, to)) continue;
@@ -84,6 +88,38 @@ export class ObjectReader {
         throw new Damage(`block ${firstBlock + index} of object ${object}, at ${addresses[index]}, fails its checksum`);
       }
     }
+  }
+
+  #fetchAhead(object: number, start: number, end: number): void {
+    const { device } = this.#engine.log.medium;
+    if (device.prefetch === undefined) return;
+    const [first, wanted] = this.#readAhead.follow(
+      object,
+      Math.floor(start / BLOCK_BYTES),
+      Math.floor(end / BLOCK_BYTES),
+    );
+    const endBlock = Math.min(wanted, OBJECT_BLOCK_LIMIT);
+    try {
+      for (let block = first; block < endBlock; block += BATCH_BLOCKS) {
+        const count = Math.min(BATCH_BLOCKS, endBlock - block);
+        this.#lookUp(object, block, count);
+        for (let from = 0, to; from < count; from = to) {
+          to = this.#endOfStretch(from, count);
+          if (isOnDevice(this.#addresses[from]!)) device.prefetch(this.#addresses[from]!, to - from);
+        }
+      }
+    } catch (error) {
+      // The read that gets there will report it.
+      if (!(error instanceof Damage)) throw error;
+    }
+  }
+
+  /** How far the blocks that were looked up follow each other on the device. One that is not there stands alone. */
+  #endOfStretch(from: number, count: number): number {
+    const address = this.#addresses[from]!;
+    let to = from + 1;
+    if (isOnDevice(address)) while (to < count && this.#addresses[to] === address + (to - from)) to++;
+    return to;
   }
 
   /** Holes read as preallocated blocks do. */

@@ -62,6 +62,8 @@ export interface ZonedDevice {
   flush(): void;
   /** Gets the next flush under way, where a device can do that without waiting. It promises nothing. */
   startFlush?(): void;
+  /** Hints that these blocks will be read soon, where a device has a cache to fetch them into. It never fails. */
+  prefetch?(address: number, blocks: number): void;
   report(zone: number): ZoneReport;
 
   /** Gives the space under empty zones back to the host, if there is one, and returns how many bytes that was. */

@@ -1,6 +1,6 @@
 // All that the image asks of its host. Tests put a file in its place that loses what was not synced.
 import { closeSync, fdatasyncSync, fstatSync, readSync, writeSync } from 'node:fs';
-import { codeOf, punchHole, startWriteBack } from './system-calls.js';
+import { codeOf, prefetch, punchHole, startWriteBack } from './system-calls.js';
 
 /** `st_blocks` counts these, whatever the host's block size. */
 const STAT_BLOCK_BYTES = 512;
@@ -10,6 +10,7 @@ export interface HostFile {
   allocatedBytes(): number;
   /** Fills the first `bytes` of `into`, or throws. */
   read(position: number, into: Buffer, bytes: number): void;
+  prefetch(position: number, bytes: number): void;
   write(position: number, data: Buffer): void;
   startWriteBack(position: number, bytes: number): void;
   sync(): void;
@@ -38,6 +39,10 @@ export class DiskFile implements HostFile {
       if (count === 0) throw new Error('the file has been cut off');
       done += count;
     }
+  }
+
+  prefetch(position: number, bytes: number): void {
+    prefetch(this.#descriptor, position, bytes);
   }
 
   write(position: number, data: Buffer): void {

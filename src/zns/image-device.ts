@@ -88,6 +88,10 @@ export class ImageDevice extends EmulatedDevice {
     this.#file.startWriteBack(0, TO_THE_END);
   }
 
+  prefetch(address: number, blocks: number): void {
+    this.#file.prefetch(this.#firstPosition + address * BLOCK_BYTES, blocks * BLOCK_BYTES);
+  }
+
   trim(): number {
     this.#checkWritable();
     // Until its reset is durable, a zone may yet come back.

@@ -9,6 +9,7 @@ const LOCK_NB = 4;
 const FALLOC_FL_KEEP_SIZE = 1;
 const FALLOC_FL_PUNCH_HOLE = 2;
 const SYNC_FILE_RANGE_WRITE = 2;
+const POSIX_FADV_WILLNEED = 3;
 const ETOOMANYREFS = 109;
 
 type Call = (...parameters: unknown[]) => number;
@@ -21,6 +22,7 @@ function declare(prototype: string): Call {
 const flock = declare('int flock(int, int)');
 const fallocate = declare('int fallocate64(int, int, int64_t, int64_t)');
 const syncFileRange = declare('int sync_file_range(int, int64_t, int64_t, unsigned int)');
+const advise = declare('int posix_fadvise64(int, int64_t, int64_t, int)');
 const controlDevice = declare('int ioctl(int, unsigned long, void *)');
 
 function lastError(): NodeJS.ErrnoException {
@@ -56,6 +58,11 @@ export function punchHole(descriptor: number, position: number, bytes: number): 
 /** Only a hint. It does not wait, so it leaves any error of the write-back for the next `fdatasync` to report. */
 export function startWriteBack(descriptor: number, position: number, bytes: number): void {
   syncFileRange(descriptor, position, bytes, SYNC_FILE_RANGE_WRITE);
+}
+
+/** Only a hint. The read that needs the bytes reports any error. */
+export function prefetch(descriptor: number, position: number, bytes: number): void {
+  advise(descriptor, position, bytes, POSIX_FADV_WILLNEED);
 }
 
 /** The kernel reads its request from `argument`, and leaves any answer there. */

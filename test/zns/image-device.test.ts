@@ -50,6 +50,15 @@ describe('what it asks of the host', () => {
     expect(callsOf(file, () => device.flush())).toEqual({ write: 1, writtenBytes: 8192, sync: 1 });
   });
 
+  it('fetches ahead just where it will read', () => {
+    const { file, device } = writtenImage();
+    const address = device.append(1, pattern(2, 'a'));
+    let fetched;
+    file.prefetch = (position, bytes) => (fetched = file.bytes.subarray(position, position + bytes));
+    device.prefetch(address, 2);
+    expect(fetched).toEqual(pattern(2, 'a'));
+  });
+
   it('starts the write-back of each MiB of bulk writes', () => {
     const { file, device } = largeZones();
     for (let write = 0; write < 8; write++) device.append(0, Buffer.alloc(63 * 4096));

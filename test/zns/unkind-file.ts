@@ -19,6 +19,7 @@ export class UnkindFile implements HostFile {
 
   size = () => this.bytes.length;
   allocatedBytes = () => 0;
+  prefetch = () => {};
   startWriteBack = () => void this.calls.startWriteBack++;
   close() {}
 
