@@ -6,9 +6,11 @@ import { UserError } from '../base/errors.js';
 import type { MountSettings } from './settings.js';
 
 const ENTRY = fileURLToPath(new URL('../bundle/daemon/daemon-entry.js', import.meta.url));
+/** Node would let its young heap grow to 48 MiB or more, and keep dead buffers that much longer, for no gain in speed. */
+const SMALL_YOUNG_HEAP = '--max-semi-space-size=4';
 
 export function startDaemon({ image, directory, options }: MountSettings): Promise<void> {
-  const daemon = spawn(process.execPath, [ENTRY, image, directory, JSON.stringify(options)], {
+  const daemon = spawn(process.execPath, [SMALL_YOUNG_HEAP, ENTRY, image, directory, JSON.stringify(options)], {
     // Node would parse the certificates before it starts, and the daemon makes no connection.
     env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined },
     stdio: ['ignore', 'pipe', 'pipe'],
