@@ -63,9 +63,7 @@ for (const [driver, lacksDriver] of [
 
     test('stops at a bug, and commits nothing more', async () => {
       const volume = makeVolume();
-      const plant = `import { Filesystem } from '${new URL('../../dist/fs/filesystem.js', import.meta.url)}';
-        Filesystem.prototype.rmdir = () => null.planted;`;
-      const env = { ...process.env, NODE_OPTIONS: `--import data:text/javascript,${encodeURIComponent(plant)}` };
+      const env = { ...process.env, NODE_OPTIONS: `--import ${new URL('planted-bug.js', import.meta.url)}` };
       succeed(
         runVarve(['mount', volume.image, volume.directory, '-o', options, '--log-file', volume.logFile], { env }),
       );
