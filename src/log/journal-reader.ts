@@ -1,7 +1,7 @@
 // Follows the journal from a checkpoint to its end, and tells a torn tail from damage:
 // a run that cannot be read was flushed if any frame of a later run exists, or the anchor has sealed it.
 import { ByteReader, ByteWriter } from '../base/codec.js';
-import { Damage } from '../base/errors.js';
+import { Damage, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { AnchorContents } from './anchor.js';
 import { CHECKPOINT_COPIES, Frame, FRAME_PAYLOAD_BYTES, isFrame } from './frame.js';
@@ -15,6 +15,9 @@ const LOOK_AHEAD_BLOCKS = 1024;
 const TAIL_BLOCKS = 2;
 /** A frame's count is believed this far when room is made for its run. */
 const TRUSTED_FRAMES = 8192;
+/** Half of what a frame's fields hold, so that counting on from a forged number cannot overflow them. */
+const MAX_SEQUENCE = 2 ** 47;
+const MAX_MOUNT = 2 ** 31;
 
 export interface Run {
   readonly payload: Buffer;
@@ -60,6 +63,7 @@ class JournalReader {
   }
 
   read(): JournalContents {
+    verify(this.#mount <= MAX_MOUNT, 'the last mount has an impossible number');
     const start = this.#address!;
     const checkpoint = this.#enter(this.#zoneOf(start)) ? this.#readRun(CHECKPOINT_COPIES) : undefined;
     if (checkpoint === undefined) throw new Damage(`the checkpoint at block ${start} is damaged`);
@@ -73,6 +77,7 @@ class JournalReader {
     }
 
     if (runs.length > 1 || this.#blocksFrom(end.address) > 0) this.#lookAhead(end.address);
+    verify(this.#newestSequence <= MAX_SEQUENCE, 'a journal run has an impossible number');
     // A zone that has gone offline may have held any number of runs.
     const isCutOff = [...this.#zones].some((zone) => this.#medium.device.report(zone).state === 'offline');
     const damaged = this.#newestSequence > this.#sequence || isCutOff;

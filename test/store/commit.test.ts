@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { Damage } from '../../src/base/errors.js';
 import { AnchorRecord, readAnchor } from '../../src/log/anchor.js';
+import { readJournal } from '../../src/log/journal-reader.js';
 import { Medium } from '../../src/log/medium.js';
 import { stamp } from '../../src/log/stamp.js';
 import { Rig } from './fixture.js';
@@ -165,6 +166,17 @@ it.each([
   });
   expect(() => rig.crash()).toThrow('use a newer varve');
   expect(rig.device.writtenBytes).toBe(0);
+});
+
+it.each([
+  ['sealed', 2 ** 48 - 1],
+  ['mount', 2 ** 32 - 1],
+])('refuses a forged anchor whose %s could not be counted on from', (field, value) => {
+  const { device } = new Rig();
+  const medium = new Medium(device);
+  const anchor = readAnchor(medium);
+  const forged = { ...anchor, [field]: value, checkpoint: { ...anchor.checkpoint, [field]: value } };
+  expect(() => readJournal(medium, forged)).toThrow(/impossible number/);
 });
 
 it('shrinks the journal, however many commits there are', () => {
