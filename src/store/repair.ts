@@ -16,6 +16,8 @@ import { rebuildTree } from './repair-tree.js';
 
 /** What every zone is taken to hold while nodes and cells are dropped, since its own count may be wrong. */
 const UNCOUNTED_BYTES = 2 ** 50;
+/** Half of the latest time that a run may hold. */
+const MAX_WRITTEN_AT = 2 ** 46;
 
 export function repairStore(recovery: Recovery): void {
   const { engine } = recovery;
@@ -76,6 +78,10 @@ function recount({ counters, index, log, map }: Engine): { unsound: Key[]; pendi
       for (let bit = 0; bit < 32; bit++) {
         if (!chunk.has(bit)) continue;
         verify(bit < map.chunkBlocks, 'a chunk has too many positions');
+        const writtenAt = MapEntry.writtenAt.read(value, chunk.entryOf(bit));
+        verify(writtenAt < MAX_WRITTEN_AT, 'a block was written at an impossible time');
+        // A pending free would pass over a block from the future.
+        log.clock = Math.max(log.clock, writtenAt + 1);
         const address = MapEntry.address.read(value, chunk.entryOf(bit));
         if (!isOnDevice(address)) continue;
         claimed.push(claim(address, BLOCK_BYTES));
