@@ -9,6 +9,7 @@ import { Owner, ownerOffset, summaryOffset } from '../log/summary.js';
 import { Chunk, LOST, MapEntry } from './chunk.js';
 import type { Engine } from './engine.js';
 import { Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from './keys.js';
+import { OBJECT_BLOCK_LIMIT } from './object-store.js';
 
 /** The blocks looked at in one step, and read at once. */
 export const STEP_BLOCKS = 32;
@@ -92,7 +93,8 @@ export class Relocation {
       from = undefined;
       const visit = (cellHigh: number, cellLow: number, frame: Buffer, offset: number, length: number) => {
         if (++cells > SCAN_STEP_CELLS || found.length >= STEP_BLOCKS) from = [cellHigh, cellLow];
-        else if (kindOfKey(cellHigh) === Kind.Chunk) {
+        // No read reaches a chunk past the end, and no summary could name its blocks.
+        else if (kindOfKey(cellHigh) === Kind.Chunk && cellLow * map.chunkBlocks < OBJECT_BLOCK_LIMIT) {
           chunk.point(frame, offset, length);
           for (let position = 0; position < map.chunkBlocks; position++) {
             const address = chunk.has(position) ? MapEntry.address.read(frame, chunk.entryOf(position)) : 0;

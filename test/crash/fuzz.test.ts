@@ -8,8 +8,9 @@ const TRIALS = { anchor: 20, summary: 4, journal: 60, node: 40, cell: 40 };
 test.each([
   [9020, 'anchor', 8, 'refused'],
   [9025, 'cell', 99, 'clean'],
+  [9049, 'node', 75, 'clean'],
   [12011, 'cell', 89, 'clean'],
-])('a forged number or time is refused or mended: seed %i, %s, trial %i', (seed, target, trial, outcome) => {
+])('a forged number, time or key is refused or mended: seed %i, %s, trial %i', (seed, target, trial, outcome) => {
   expect(runFuzz(makeSpecimen(seed), target, trial)).toBe(outcome);
 });
 
