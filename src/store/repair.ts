@@ -5,7 +5,7 @@ import { BLOCK_BYTES } from '../base/size.js';
 import { checkIndex, type Key } from '../index/check.js';
 import { NodeDamage } from '../index/node-loader.js';
 import { SECTOR_BYTES } from '../index/shape.js';
-import { isClass, type Segment } from '../log/segment.js';
+import { isClass, type Segment, Stream } from '../log/segment.js';
 import { Chunk, countBits, isOnDevice, MapEntry } from './chunk.js';
 import type { Engine } from './engine.js';
 import { keyOf, Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from './keys.js';
@@ -96,10 +96,16 @@ function recount({ counters, index, log, map }: Engine): { unsound: Key[]; pendi
     return true;
   }
 
+  function claimPage(page: number, bytes: number, stream: number): void {
+    verify(claim(page, bytes).stream === stream, `block ${page} of the index lies outside its zones`);
+  }
+
   const { table } = index.parts;
   for (const { pages, nodes } of table.blocks()) {
-    for (const page of pages) claim(page, BLOCK_BYTES);
-    for (const sector of nodes.flatMap((node) => node.sectors)) claim(table.pageOf(sector), SECTOR_BYTES);
+    for (const page of pages) claimPage(page, BLOCK_BYTES, Stream.Nodes);
+    for (const sector of nodes.flatMap((node) => node.sectors)) {
+      claimPage(table.pageOf(sector), SECTOR_BYTES, Stream.Sectors);
+    }
   }
   index.tree.cellBytes = checkIndex(index, {
     onCell(high, low, value) {

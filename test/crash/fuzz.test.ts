@@ -9,6 +9,7 @@ test.each([
   [9020, 'anchor', 8, 'refused'],
   [9025, 'cell', 99, 'clean'],
   [9049, 'node', 75, 'clean'],
+  [9100, 'journal', 36, 'refused'],
   [12011, 'cell', 89, 'clean'],
 ])('a forged number, time or key is refused or mended: seed %i, %s, trial %i', (seed, target, trial, outcome) => {
   expect(runFuzz(makeSpecimen(seed), target, trial)).toBe(outcome);
