@@ -1,6 +1,6 @@
 // Reads an object's bytes. Every block is compared with the checksum in its map entry before it is handed on.
 import { checksum, checksumOfBlocks } from '../base/checksum.js';
-import { Damage } from '../base/errors.js';
+import { Damage, unlessDamaged } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { type Chunk, countBits, isOnDevice, LOST, MapEntry, PREALLOCATED } from './chunk.js';
 import type { Engine } from './engine.js';
@@ -99,19 +99,18 @@ export class ObjectReader {
       Math.floor(end / BLOCK_BYTES),
     );
     const endBlock = Math.min(wanted, OBJECT_BLOCK_LIMIT);
-    try {
+    const fetch = () => {
       for (let block = first; block < endBlock; block += BATCH_BLOCKS) {
         const count = Math.min(BATCH_BLOCKS, endBlock - block);
         this.#lookUp(object, block, count);
         for (let from = 0, to; from < count; from = to) {
           to = this.#endOfStretch(from, count);
-          if (isOnDevice(this.#addresses[from]!)) device.prefetch(this.#addresses[from]!, to - from);
+          if (isOnDevice(this.#addresses[from]!)) device.prefetch?.(this.#addresses[from]!, to - from);
         }
       }
-    } catch (error) {
-      // The read that gets there will report it.
-      if (!(error instanceof Damage)) throw error;
-    }
+    };
+    // The read that gets to the damage will report it.
+    unlessDamaged(fetch, () => {});
   }
 
   /** How far the blocks that were looked up follow each other on the device. One that is not there stands alone. */
