@@ -10,7 +10,7 @@ const BUNDLE = join(DIST, 'bundle');
 
 /** Each takes along what it imports, unless an earlier one has. */
 const COMMAND_CHUNKS = { start: ['cli/main.js'], inspect: ['cli/inspect/stats.js'], engine: ['cli/inspect/image.js'] };
-const DAEMON_CHUNKS = { engine: ['fuse/daemon.js'] };
+const DAEMON_CHUNKS = { engine: ['fuse/daemon/daemon.js'] };
 
 /** A module that starts the daemon or a worker finds it beside its own file, not beside the bundle. */
 const keepModuleUrls = (folder) => ({
@@ -48,4 +48,4 @@ async function bundle(entry, folder, chunks) {
 
 rmSync(BUNDLE, { recursive: true, force: true });
 await bundle('cli/main.js', BUNDLE, COMMAND_CHUNKS);
-await bundle('fuse/daemon-entry.js', join(BUNDLE, 'daemon'), DAEMON_CHUNKS);
+await bundle('fuse/daemon/daemon-entry.js', join(BUNDLE, 'daemon'), DAEMON_CHUNKS);

@@ -3,7 +3,7 @@
 import { copyBytes } from '../base/codec.js';
 import { Damage, Refusal, verify } from '../base/errors.js';
 import { layout, u40, u8 } from '../base/layout.js';
-import { type ObjectStore, POSITION_LIMIT } from '../store/object-store.js';
+import { type ObjectStore, POSITION_LIMIT } from '../store/contract.js';
 import { CELL_OVERHEAD_BYTES, CellKind } from './cells.js';
 import { type Attributes, FileType, isFileType } from './inode.js';
 import { MAX_NAME_BYTES } from './limits.js';

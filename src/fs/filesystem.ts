@@ -2,7 +2,7 @@
 // A call answers, or throws a `Refusal` with its errno or `Damage` (EIO); anything else is a bug.
 import { Refusal, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import type { ObjectStore } from '../store/object-store.js';
+import type { ObjectStore } from '../store/contract.js';
 import { CELL_CHARGE } from '../store/space.js';
 import { type AttributeChanges, changeAttributes } from './attribute-changes.js';
 import { CellKind } from './cells.js';

@@ -1,5 +1,5 @@
 import { assert } from '../base/errors.js';
-import type { FormatOptions } from '../store/recovery.js';
+import type { FormatOptions } from '../store/commit/recovery.js';
 import { Store } from '../store/store.js';
 import type { ZonedDevice } from '../zns/device.js';
 import { ROOT } from './cells.js';

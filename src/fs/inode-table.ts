@@ -2,7 +2,7 @@
 // is kept too. An operation changes an inode only after its last call that can refuse.
 import { Damage, Refusal, verify } from '../base/errors.js';
 import { u48 } from '../base/layout.js';
-import type { Intent, ObjectStore } from '../store/object-store.js';
+import type { Intent, ObjectStore } from '../store/contract.js';
 import { CellKind, VOLUME } from './cells.js';
 import { decodeInode, type Inode, putInode, type Timestamp, timestampOf } from './inode.js';
 

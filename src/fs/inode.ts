@@ -2,7 +2,7 @@
 import { verify } from '../base/errors.js';
 import { layout, u16, u32, u40, u48, u8 } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import type { ObjectStore } from '../store/object-store.js';
+import type { ObjectStore } from '../store/contract.js';
 import { CellKind } from './cells.js';
 import { MAX_FILE_BYTES, MAX_SECONDS, MIN_SECONDS } from './limits.js';
 

@@ -1,5 +1,5 @@
 import { KIB } from '../base/size.js';
-import { OBJECT_BLOCK_LIMIT, OBJECT_BYTES_LIMIT } from '../store/object-store.js';
+import { OBJECT_BLOCK_LIMIT, OBJECT_BYTES_LIMIT } from '../store/contract.js';
 
 export const MAX_NAME_BYTES = 255;
 export const MAX_TARGET_BYTES = 4095;

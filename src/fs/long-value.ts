@@ -1,6 +1,6 @@
 // A value too long for one cell lies in pieces, at positions 0, 1, 2 and so on.
 import { verify } from '../base/errors.js';
-import type { ObjectStore } from '../store/object-store.js';
+import type { ObjectStore } from '../store/contract.js';
 import { CELL_OVERHEAD_BYTES } from './cells.js';
 
 export function readLongValue(store: ObjectStore, object: number, kind: number, maxBytes: number): Buffer {

@@ -1,7 +1,7 @@
 // An inode lives while it has a name or the kernel holds it. One that is only held is listed as an orphan,
 // in the same operation that took its last name, so the next mount frees it if this one does not.
 import { Damage, Refusal } from '../base/errors.js';
-import type { ObjectStore } from '../store/object-store.js';
+import type { ObjectStore } from '../store/contract.js';
 import { CellKind, NO_BYTES, VOLUME } from './cells.js';
 import { FileType, type Inode, InodeFlag } from './inode.js';
 import type { InodeTable } from './inode-table.js';

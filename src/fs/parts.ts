@@ -1,4 +1,4 @@
-import type { ObjectStore } from '../store/object-store.js';
+import type { ObjectStore } from '../store/contract.js';
 import type { Directories } from './directories.js';
 import type { InodeTable } from './inode-table.js';
 import type { Orphans } from './orphans.js';

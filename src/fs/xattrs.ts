@@ -2,7 +2,7 @@
 // Names are bytes, held here as Latin-1 strings.
 import { ByteReader, ByteWriter } from '../base/codec.js';
 import { Refusal, verify } from '../base/errors.js';
-import type { ObjectStore } from '../store/object-store.js';
+import type { ObjectStore } from '../store/contract.js';
 import * as acl from './acl.js';
 import { ACCESS_ACL, DEFAULT_ACL } from './acl.js';
 import { CellKind } from './cells.js';

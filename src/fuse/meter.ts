@@ -1,4 +1,4 @@
-import type { Latency } from './control-protocol.js';
+import type { Latency } from './control/protocol.js';
 
 /** Bounds double from 1 µs to about 8 s. */
 const BOUNDS = 24;

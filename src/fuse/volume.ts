@@ -6,7 +6,7 @@ import { Damage, Refusal } from '../base/errors.js';
 import { Filesystem } from '../fs/filesystem.js';
 import { Store } from '../store/store.js';
 import { DeviceError, type ZonedDevice } from '../zns/device.js';
-import { ControlServer } from './control-server.js';
+import { ControlServer } from './control/server.js';
 import { ERRNO } from './errno.js';
 import { Meter } from './meter.js';
 import type { MountOptions } from './settings.js';

@@ -8,7 +8,7 @@ import { ANCHOR_ZONES, BUFFERED_STREAMS } from '../log/segment.js';
 import { dataBlocksPerZone, Owner, SUMMARY_INTERVAL_BLOCKS } from '../log/summary.js';
 import { ZONE_ENTRY_BYTES } from '../log/zone-table.js';
 import type { Geometry } from '../zns/device.js';
-import type { Limits } from './object-store.js';
+import type { Limits } from './contract.js';
 
 /** The streams, the journal, and both anchor zones at a changeover. */
 export const ACTIVE_ZONES_NEEDED = BUFFERED_STREAMS + 1 + ANCHOR_ZONES;

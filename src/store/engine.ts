@@ -14,10 +14,10 @@ import { createPlacement, PLACEMENT_NAMES } from '../log/placement/registry.js';
 import { isClass, Stream } from '../log/segment.js';
 import type { StreamWriter } from '../log/stream-writer.js';
 import { dataBlocksPerZone } from '../log/summary.js';
-import { BlockMap } from './block-map.js';
+import { BlockMap } from './objects/block-map.js';
 import { Budget, type Levels } from './budget.js';
 import { OBJECT_LIMIT } from './keys.js';
-import { MAX_RECORDS, PendingFrees } from './pending-frees.js';
+import { MAX_RECORDS, PendingFrees } from './objects/pending-frees.js';
 
 const MIN_FRAMES = 4;
 const MAX_PLACEMENT_STATE = 1024;

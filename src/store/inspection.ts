@@ -1,7 +1,7 @@
 // Reports on an open volume. Nothing here changes it.
 import { BLOCK_BYTES } from '../base/size.js';
 import { isClass, Stream, streamName } from '../log/segment.js';
-import { isOnDevice, LOST, MapEntry } from './chunk.js';
+import { isOnDevice, LOST, MapEntry } from './objects/chunk.js';
 import type { Engine } from './engine.js';
 import { spaceOf } from './space.js';
 import type { ClassStats, Extent, StoreStats, ZoneStats } from './stats.js';

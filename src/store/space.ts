@@ -1,9 +1,9 @@
 // What `df` shows. It follows from the volume's contents alone, not from how they happen to lie,
 // so overwriting never changes it and deleting everything brings it all back.
 import { BLOCK_BYTES } from '../base/size.js';
-import { ENTRY_BYTES } from './chunk.js';
+import { ENTRY_BYTES } from './objects/chunk.js';
 import type { Engine } from './engine.js';
-import type { Space } from './object-store.js';
+import type { Space } from './contract.js';
 
 /** A byte of cells is charged for its image, its log, and room to collect both. */
 export const CELL_CHARGE = 3;

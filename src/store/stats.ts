@@ -1,6 +1,6 @@
 // What a store can tell about itself. These shapes are printed as JSON, so their keys are a promise.
 import type { ZoneState } from '../zns/device.js';
-import type { Space } from './object-store.js';
+import type { Space } from './contract.js';
 
 /** Counted from mkfs on. The first five add up to `deviceBytes`. */
 export interface Writes {

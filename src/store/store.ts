@@ -4,13 +4,13 @@ import { assert, Damage, messageOf, Refusal, UserError } from '../base/errors.js
 import { BLOCK_BYTES } from '../base/size.js';
 import type { Segment } from '../log/segment.js';
 import { DeviceError, type ZonedDevice } from '../zns/device.js';
-import { collectNow } from './collection.js';
-import { Collector } from './collector.js';
-import type { Committer } from './committer.js';
+import { collectNow } from './collect/on-request.js';
+import { Collector } from './collect/collector.js';
+import type { Committer } from './commit/committer.js';
 import type { Engine, EngineOptions } from './engine.js';
 import { extentsOf, statsOf, zonesOf } from './inspection.js';
 import { keyOf, OBJECT_LIMIT } from './keys.js';
-import { ObjectReader } from './object-reader.js';
+import { ObjectReader } from './objects/object-reader.js';
 import {
   type Intent,
   type Limits,
@@ -18,12 +18,12 @@ import {
   OBJECT_BYTES_LIMIT,
   type ObjectStore,
   type Space,
-} from './object-store.js';
-import { ObjectWriter } from './object-writer.js';
-import { attach, beginWriting, format, type FormatOptions, recoverOrRefuse, type Recovery } from './recovery.js';
+} from './contract.js';
+import { ObjectWriter } from './objects/object-writer.js';
+import { attach, beginWriting, format, type FormatOptions, recoverOrRefuse, type Recovery } from './commit/recovery.js';
 import { CELL_CHARGE, freeBytes, spaceOf } from './space.js';
 import type { CollectionProgress, Extent, StoreStats, ZoneStats } from './stats.js';
-import { Upkeep } from './upkeep.js';
+import { Upkeep } from './collect/upkeep.js';
 
 export interface StoreOptions extends EngineOptions {
   /** In milliseconds. */

@@ -1,7 +1,7 @@
 // The simulator and the damage trials are worth something only if they can fail.
 import { afterEach, expect, test, vi } from 'vitest';
 import { ZoneTable } from '../../src/log/zone-table.js';
-import { ObjectReader } from '../../src/store/object-reader.js';
+import { ObjectReader } from '../../src/store/objects/object-reader.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
 import { makeSpecimen } from './damage.js';
 import { runTrial, TRIALS_PER_SPECIMEN } from './damage-trial.js';

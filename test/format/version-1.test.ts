@@ -6,7 +6,7 @@ import { expect, test, vi } from 'vitest';
 import { ByteReader } from '../../src/base/codec.js';
 import { Filesystem, ROOT } from '../../src/fs/filesystem.js';
 import { BlockTable } from '../../src/index/block-table.js';
-import { recoverOrRefuse } from '../../src/store/recovery.js';
+import { recoverOrRefuse } from '../../src/store/commit/recovery.js';
 import { Store } from '../../src/store/store.js';
 import { openDevice } from '../../src/zns/open-device.js';
 import { runVarve } from '../cli/run-varve.js';

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { findLostPointer } from '../../src/log/lost-pointer.js';
-import { checkStore } from '../../src/store/check.js';
+import { checkStore } from '../../src/store/check/check.js';
 import { Store } from '../../src/store/store.js';
 import { ImageDevice } from '../../src/zns/image-device.js';
 import { imageBytesOf, TABLE_POSITION } from '../../src/zns/image-header.js';

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
-import { ControlClient } from '../../src/fuse/control-client.js';
+import { ControlClient } from '../../src/fuse/control/client.js';
 import { mountHolding } from '../../src/fuse/mount-table.js';
 import { runVarve } from '../cli/run-varve.js';
 

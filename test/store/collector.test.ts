@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
-import { checkStore } from '../../src/store/check.js';
+import { checkStore } from '../../src/store/check/check.js';
 import { BLOCK, geometryOf, Rig } from './fixture.js';
 
 /** Fills a volume to 85%, and returns the means to overwrite it with skew. */

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { Random } from '../../src/base/random.js';
-import { checkStore } from '../../src/store/check.js';
+import { checkStore } from '../../src/store/check/check.js';
 import { Store } from '../../src/store/store.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
 

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { Damage } from '../../src/base/errors.js';
-import { OBJECT_BLOCK_LIMIT } from '../../src/store/object-store.js';
+import { OBJECT_BLOCK_LIMIT } from '../../src/store/contract.js';
 import { BLOCK, geometryOf, Rig } from './fixture.js';
 
 /** In blocks. */

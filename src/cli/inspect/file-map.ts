@@ -1,6 +1,6 @@
 // Where a file lies. It may have millions of extents, so they pass through a page at a time.
 import { UserError } from '../../base/errors.js';
-import { PAGE_ITEMS } from '../../fuse/control-protocol.js';
+import { PAGE_ITEMS } from '../../fuse/control/protocol.js';
 import type { Extent } from '../../store/stats.js';
 
 export interface FileMap {

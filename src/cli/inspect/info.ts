@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
-import { ControlClient } from '../../fuse/control-client.js';
+import { ControlClient } from '../../fuse/control/client.js';
 import { describeErrno } from '../../fuse/errno.js';
 import { print } from '../output/text.js';
 import { type FileMap, notRegular, paged } from './file-map.js';

@@ -1,4 +1,4 @@
-import type { Latency } from '../../fuse/control-protocol.js';
+import type { Latency } from '../../fuse/control/protocol.js';
 import { formatCount } from '../output/text.js';
 
 const PERCENTILES = [50, 99, 99.9];

@@ -1,5 +1,5 @@
 // Prometheus's text format. Client libraries make their own counts, and cannot print a histogram counted elsewhere.
-import type { Latency } from '../../fuse/control-protocol.js';
+import type { Latency } from '../../fuse/control/protocol.js';
 import type { ClassStats } from '../../store/stats.js';
 import { CAUSES } from './causes.js';
 import type { VolumeStats } from './source.js';

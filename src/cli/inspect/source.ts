@@ -1,8 +1,8 @@
 // Where an inspector gets its answers: from the daemon of a mounted volume, or from an image that it only reads.
 import { statSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
-import { ControlClient } from '../../fuse/control-client.js';
-import type { MountStats } from '../../fuse/control-protocol.js';
+import { ControlClient } from '../../fuse/control/client.js';
+import type { MountStats } from '../../fuse/control/protocol.js';
 import { type Mount, mountOfImage } from '../../fuse/mount-table.js';
 import type { ZoneStats } from '../../store/stats.js';
 

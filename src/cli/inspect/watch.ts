@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { formatSize } from '../../base/size.js';
-import type { ControlClient } from '../../fuse/control-client.js';
+import type { ControlClient } from '../../fuse/control/client.js';
 import { mountHolding } from '../../fuse/mount-table.js';
 import { isTerminal, paint } from '../output/colour.js';
 import { table } from '../output/table.js';

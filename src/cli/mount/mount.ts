@@ -2,8 +2,8 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
 import { suggest } from '../../base/suggest.js';
-import { startDaemon } from '../../fuse/background.js';
-import { ControlClient, DeadMount } from '../../fuse/control-client.js';
+import { startDaemon } from '../../fuse/daemon/background.js';
+import { ControlClient, DeadMount } from '../../fuse/control/client.js';
 import { describeErrno } from '../../fuse/errno.js';
 import { checkFuseDevice, isRoot } from '../../fuse/fusermount.js';
 import { canonicalPath, type Mount, mountHolding, mountOfImage } from '../../fuse/mount-table.js';
@@ -36,7 +36,7 @@ export async function mount(image: string, directory: string, options: MountOpti
     makeVolume(image, { size: flags.create });
   }
   if (!flags.foreground) return startDaemon(settings);
-  const { runDaemon } = await import('../../fuse/daemon.js');
+  const { runDaemon } = await import('../../fuse/daemon/daemon.js');
   await runDaemon(settings, { foreground: true });
 }
 

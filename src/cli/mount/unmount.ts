@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { UserError } from '../../base/errors.js';
-import { ControlClient, DeadMount } from '../../fuse/control-client.js';
+import { ControlClient, DeadMount } from '../../fuse/control/client.js';
 import { detach, writeBack } from '../../fuse/fusermount.js';
 import { canonicalPath, type Mount, mountHolding, mountOfImage, varveMounts } from '../../fuse/mount-table.js';
 import { warn } from '../output/text.js';

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { messageOf, UserError } from '../../base/errors.js';
-import type { ControlClient } from '../../fuse/control-client.js';
+import type { ControlClient } from '../../fuse/control/client.js';
 import { describeErrno } from '../../fuse/errno.js';
 import type { Run } from './page.js';
 import { Timeline } from './timeline.js';

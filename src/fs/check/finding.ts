@@ -1,4 +1,4 @@
-import type { ObjectStore } from '../../store/object-store.js';
+import type { ObjectStore } from '../../store/contract.js';
 
 /** A repair mends the findings of the lowest stage and then looks again, since each stage rests on those before it. */
 export const Stage = { Cells: 0, Entries: 1, Names: 2, Counts: 3 } as const;

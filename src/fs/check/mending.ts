@@ -1,6 +1,6 @@
 // The changes that findings ask for. Each runs inside an operation, and goes straight to the store.
 import { verify } from '../../base/errors.js';
-import type { ObjectStore } from '../../store/object-store.js';
+import type { ObjectStore } from '../../store/contract.js';
 import { CellKind, ROOT } from '../cells.js';
 import { Directories } from '../directories.js';
 import { newDirectory } from '../format.js';

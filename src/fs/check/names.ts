@@ -1,7 +1,7 @@
 // Checks that names and inodes agree: every entry leads to an inode, every inode can be reached from the root or is an
 // orphan, each directory has one name, and the counts are true.
 import { Damage } from '../../base/errors.js';
-import type { ObjectStore } from '../../store/object-store.js';
+import type { ObjectStore } from '../../store/contract.js';
 import { CellKind, NO_BYTES, ROOT, VOLUME } from '../cells.js';
 import { decodeEntry } from '../directories.js';
 import { FileType } from '../inode.js';

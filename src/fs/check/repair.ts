@@ -2,8 +2,8 @@
 // ordinary commit and each loss is told before it is made, so a repair can be interrupted and run again.
 import { Damage, Refusal, UserError, verify } from '../../base/errors.js';
 import { BLOCK_BYTES, formatSize } from '../../base/size.js';
-import { checkStore } from '../../store/check.js';
-import { repairStore } from '../../store/repair.js';
+import { checkStore } from '../../store/check/check.js';
+import { repairStore } from '../../store/check/repair.js';
 import { Store } from '../../store/store.js';
 import { DeviceError, type ZonedDevice } from '../../zns/device.js';
 import { timestampOf } from '../inode.js';

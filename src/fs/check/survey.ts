@@ -3,9 +3,9 @@
 import { Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex } from '../../index/check.js';
-import { Chunk, MapEntry, PREALLOCATED } from '../../store/chunk.js';
+import { Chunk, MapEntry, PREALLOCATED } from '../../store/objects/chunk.js';
 import { Kind, kindOfKey, objectOfKey } from '../../store/keys.js';
-import type { ObjectStore } from '../../store/object-store.js';
+import type { ObjectStore } from '../../store/contract.js';
 import type { Store } from '../../store/store.js';
 import { CellKind, NO_BYTES, ROOT, VOLUME } from '../cells.js';
 import { decodeEntry, Directories } from '../directories.js';

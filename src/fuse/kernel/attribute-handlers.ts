@@ -1,6 +1,6 @@
 // Requests about an inode's attributes, plain and extended.
 import { type AttributeChanges, type Timestamp, XattrFlag } from '../../fs/filesystem.js';
-import { isControlName } from '../control-server.js';
+import { isControlName } from '../control/server.js';
 import { ERRNO } from '../errno.js';
 import type { Volume } from '../volume.js';
 import { type Exchange, IN, OUT } from './exchange.js';

@@ -5,7 +5,7 @@ import { layout, raw, u32, u64 } from '../../base/layout.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { type AttributeChanges, type Attributes, ROOT, type Timestamp, WriteFlag } from '../../fs/filesystem.js';
 import { timestampOf } from '../../fs/inode.js';
-import { isControlName } from '../control-server.js';
+import { isControlName } from '../control/server.js';
 import type { Volume } from '../volume.js';
 import type { CallFrame } from './call-frame.js';
 

@@ -1,7 +1,7 @@
 // Reads a block trace as a stream. The first record decides the layout and the separator, and the rest must follow it.
 import { UserError } from '../../base/errors.js';
 import { BLOCK_BYTES, formatSize, GIB, KIB } from '../../base/size.js';
-import { OBJECT_BYTES_LIMIT } from '../../store/object-store.js';
+import { OBJECT_BYTES_LIMIT } from '../../store/contract.js';
 import { BadLine, COMMA, Fields, isBlank, SEMICOLON, SPACE, TAB } from './fields.js';
 import { type Format, FORMATS } from './formats.js';
 import { type Chunks, textOf } from './input.js';

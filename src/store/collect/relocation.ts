@@ -1,15 +1,15 @@
 // Copies the live blocks out of one data zone, a few at a time. Summaries say whom to ask, the index says what is
 // live, and a scan of the index stands in for what the summaries miss.
-import { checksum } from '../base/checksum.js';
-import { Damage, unlessDamaged } from '../base/errors.js';
-import { BLOCK_BYTES } from '../base/size.js';
-import { NodeDamage } from '../index/node-loader.js';
-import type { Segment } from '../log/segment.js';
-import { Owner, ownerOffset, summaryOffset } from '../log/summary.js';
-import { Chunk, LOST, MapEntry } from './chunk.js';
-import type { Engine } from './engine.js';
-import { Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from './keys.js';
-import { OBJECT_BLOCK_LIMIT } from './object-store.js';
+import { checksum } from '../../base/checksum.js';
+import { Damage, unlessDamaged } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import { NodeDamage } from '../../index/node-loader.js';
+import type { Segment } from '../../log/segment.js';
+import { Owner, ownerOffset, summaryOffset } from '../../log/summary.js';
+import { Chunk, LOST, MapEntry } from '../objects/chunk.js';
+import type { Engine } from '../engine.js';
+import { Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from '../keys.js';
+import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 
 /** The blocks looked at in one step, and read at once. */
 export const STEP_BLOCKS = 32;

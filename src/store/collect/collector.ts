@@ -1,11 +1,11 @@
 // Picks victims, and empties them one bounded step at a time. It never resets a zone: a commit does that.
-import { BLOCK_BYTES } from '../base/size.js';
-import { evacuate } from '../index/evacuation.js';
-import { BUFFERED_STREAMS, isClass, type Segment } from '../log/segment.js';
-import { dataBlocksPerZone } from '../log/summary.js';
-import { createVictimPolicy } from '../log/victim/registry.js';
-import type { VictimPolicy } from '../log/victim/victim.js';
-import type { Engine } from './engine.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import { evacuate } from '../../index/evacuation.js';
+import { BUFFERED_STREAMS, isClass, type Segment } from '../../log/segment.js';
+import { dataBlocksPerZone } from '../../log/summary.js';
+import { createVictimPolicy } from '../../log/victim/registry.js';
+import type { VictimPolicy } from '../../log/victim/victim.js';
+import type { Engine } from '../engine.js';
 import { Relocation, STEP_BLOCKS } from './relocation.js';
 
 /** The collector aims to free this much more than writers take, so that it catches up. */

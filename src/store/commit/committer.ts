@@ -1,11 +1,11 @@
 // Makes the engine's state durable, between operations only. A run costs one flush; a checkpoint costs two,
 // since its anchor must not be written before it. Zones are reset only after the flush that released them.
-import { ByteWriter } from '../base/codec.js';
-import type { AnchorWriter } from '../log/anchor.js';
-import type { Journal } from '../log/journal.js';
-import { ZONE_ENTRY_BYTES } from '../log/zone-table.js';
-import { MAX_UNFLUSHED_BYTES } from './budget.js';
-import type { Engine } from './engine.js';
+import { ByteWriter } from '../../base/codec.js';
+import type { AnchorWriter } from '../../log/anchor.js';
+import type { Journal } from '../../log/journal.js';
+import { ZONE_ENTRY_BYTES } from '../../log/zone-table.js';
+import { MAX_UNFLUSHED_BYTES } from '../budget.js';
+import type { Engine } from '../engine.js';
 
 /** The last run is sealed if no other follows within this. */
 const SEAL_DELAY_MS = 1000;

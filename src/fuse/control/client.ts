@@ -1,11 +1,11 @@
 // The inspectors' end of the control channel. It keeps nothing open, so it never holds up an unmount.
 import { closeSync, fsyncSync, openSync } from 'node:fs';
-import { UserError } from '../base/errors.js';
-import { libc } from '../base/libc.js';
-import type { CollectionProgress, Extent, ZoneStats } from '../store/stats.js';
-import { ANSWER_BYTES, type Answers, CONTROL_PREFIX, type MountStats, PAGE_ITEMS } from './control-protocol.js';
-import { canonicalPath, type Mount, mountHolding } from './mount-table.js';
-import { describeErrno, lastErrno } from './errno.js';
+import { UserError } from '../../base/errors.js';
+import { libc } from '../../base/libc.js';
+import type { CollectionProgress, Extent, ZoneStats } from '../../store/stats.js';
+import { ANSWER_BYTES, type Answers, CONTROL_PREFIX, type MountStats, PAGE_ITEMS } from './protocol.js';
+import { canonicalPath, type Mount, mountHolding } from '../mount-table.js';
+import { describeErrno, lastErrno } from '../errno.js';
 
 export class DeadMount extends UserError {
   constructor(directory: string) {

@@ -2,10 +2,10 @@
 // standard error if it cannot mount.
 import { spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { UserError } from '../base/errors.js';
-import type { MountSettings } from './settings.js';
+import { UserError } from '../../base/errors.js';
+import type { MountSettings } from '../settings.js';
 
-const ENTRY = fileURLToPath(new URL('../bundle/daemon/daemon-entry.js', import.meta.url));
+const ENTRY = fileURLToPath(new URL('../../bundle/daemon/daemon-entry.js', import.meta.url));
 /** Node would let its young heap grow to 48 MiB or more, and keep dead buffers that much longer, for no gain in speed. */
 const SMALL_YOUNG_HEAP = '--max-semi-space-size=4';
 

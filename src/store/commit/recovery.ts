@@ -1,17 +1,17 @@
 // Makes a volume, or brings one back: the anchor, its checkpoint, then the runs after it. The tree is not read.
-import { ByteReader } from '../base/codec.js';
-import { assert, Damage, UserError } from '../base/errors.js';
-import { DEFAULT_SHAPE, isValidShape, type TreeShape } from '../index/shape.js';
-import { ANCHOR_BYTES, type AnchorContents, AnchorWriter, HASH_KEY_BYTES, readAnchor } from '../log/anchor.js';
-import { Journal } from '../log/journal.js';
-import { type JournalContents, readJournal } from '../log/journal-reader.js';
-import { Medium } from '../log/medium.js';
-import type { Segment } from '../log/segment.js';
-import { VOLUME_ID_BYTES } from '../log/stamp.js';
-import type { ZonedDevice } from '../zns/device.js';
-import { checkGeometry } from './budget.js';
+import { ByteReader } from '../../base/codec.js';
+import { assert, Damage, UserError } from '../../base/errors.js';
+import { DEFAULT_SHAPE, isValidShape, type TreeShape } from '../../index/shape.js';
+import { ANCHOR_BYTES, type AnchorContents, AnchorWriter, HASH_KEY_BYTES, readAnchor } from '../../log/anchor.js';
+import { Journal } from '../../log/journal.js';
+import { type JournalContents, readJournal } from '../../log/journal-reader.js';
+import { Medium } from '../../log/medium.js';
+import type { Segment } from '../../log/segment.js';
+import { VOLUME_ID_BYTES } from '../../log/stamp.js';
+import type { ZonedDevice } from '../../zns/device.js';
+import { checkGeometry } from '../budget.js';
 import { Committer, type CommitterOptions } from './committer.js';
-import { Engine, type EngineOptions } from './engine.js';
+import { Engine, type EngineOptions } from '../engine.js';
 
 export interface FormatOptions {
   readonly random: (bytes: number) => Buffer;

@@ -1,10 +1,10 @@
 // A collection on request: it frees what can be freed now, whether or not zones are short.
-import { BLOCK_BYTES } from '../base/size.js';
-import type { Segment } from '../log/segment.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import type { Segment } from '../../log/segment.js';
 import type { Collector } from './collector.js';
-import type { Committer } from './committer.js';
-import type { Engine } from './engine.js';
-import type { CollectionProgress } from './stats.js';
+import type { Committer } from '../commit/committer.js';
+import type { Engine } from '../engine.js';
+import type { CollectionProgress } from '../stats.js';
 import type { Upkeep } from './upkeep.js';
 
 /** Emptying a fuller zone would cost more than nine blocks written for each one gained. */

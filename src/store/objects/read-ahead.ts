@@ -1,6 +1,6 @@
 // Notices objects that are read from front to back, and says which of their blocks to fetch next. The host's own
 // read-ahead follows the image, so it goes astray wherever an object moves on to another zone.
-import { BLOCK_BYTES, KIB, MIB } from '../base/size.js';
+import { BLOCK_BYTES, KIB, MIB } from '../../base/size.js';
 
 /** Smaller reads are not followed, so they cost nothing. The kernel gathers sequential ones to at least this. */
 export const LEAST_READ_BYTES = 128 * KIB;

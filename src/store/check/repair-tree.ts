@@ -1,13 +1,13 @@
 // Makes a sound tree of whatever leaves can be read. The block table lists every leaf, so a damaged branch loses
 // nothing. A damaged leaf is dropped whole: an earlier version of it would bring back bytes that were since replaced.
-import { ByteWriter } from '../base/codec.js';
-import { Damage, verify } from '../base/errors.js';
-import type { IndexNode } from '../index/block.js';
-import { compareKeys, type Key } from '../index/check.js';
-import type { LoggedIndex } from '../index/logged-index.js';
-import { cellCount, CHILD_BYTES, clearNode, HEADER_BYTES, keyHigh, keyLow, SLOT_BYTES } from '../index/node.js';
-import { applyRecords, encodeInsert } from '../index/record.js';
-import { childValue } from '../index/tree.js';
+import { ByteWriter } from '../../base/codec.js';
+import { Damage, verify } from '../../base/errors.js';
+import type { IndexNode } from '../../index/block.js';
+import { compareKeys, type Key } from '../../index/check.js';
+import type { LoggedIndex } from '../../index/logged-index.js';
+import { cellCount, CHILD_BYTES, clearNode, HEADER_BYTES, keyHigh, keyLow, SLOT_BYTES } from '../../index/node.js';
+import { applyRecords, encodeInsert } from '../../index/record.js';
+import { childValue } from '../../index/tree.js';
 
 interface Subtree {
   readonly id: number;

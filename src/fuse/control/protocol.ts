@@ -1,7 +1,7 @@
 // Inspectors talk to the daemon by reading extended attributes that are never listed or stored. The name is the
 // question, `varve.<query>:<number>:…`, and the value is the answer in JSON. The kernel checks read permission on
 // the path first, so the channel lets in exactly those whom the mount does.
-import type { CollectionProgress, Extent, StoreStats, ZoneStats } from '../store/stats.js';
+import type { CollectionProgress, Extent, StoreStats, ZoneStats } from '../../store/stats.js';
 
 export const CONTROL_PREFIX = 'varve.';
 /** The longest value of an attribute that the kernel carries. */

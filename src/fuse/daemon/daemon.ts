@@ -1,14 +1,14 @@
 // The life of a mount: open, mount, serve, commit, let go. After a bug nothing is committed, and the mount is left
 // dead, so that programs get errors and do not write to the directory beneath it.
 import type { Logger } from 'pino';
-import { messageOf, Refusal, UserError } from '../base/errors.js';
-import { openDevice } from '../zns/open-device.js';
-import type { Driver, Session } from './driver.js';
-import { detach, writeBack } from './fusermount.js';
+import { messageOf, Refusal, UserError } from '../../base/errors.js';
+import { openDevice } from '../../zns/open-device.js';
+import type { Driver, Session } from '../driver.js';
+import { detach, writeBack } from '../fusermount.js';
 import { openLog } from './log.js';
-import { mountHolding, varveMounts } from './mount-table.js';
-import type { MountSettings } from './settings.js';
-import { Volume } from './volume.js';
+import { mountHolding, varveMounts } from '../mount-table.js';
+import type { MountSettings } from '../settings.js';
+import { Volume } from '../volume.js';
 
 /** After a plain `umount`, the last daemon may still be committing. */
 const LOCK_WAIT_MS = 3000;
@@ -22,8 +22,8 @@ export interface DaemonOptions {
 }
 
 async function loadDriver({ options }: MountSettings): Promise<Driver> {
-  if (options.driver === 'kernel') return (await import('./kernel/kernel-driver.js')).kernelDriver;
-  return (await import('./native/native-driver.js')).loadNativeDriver();
+  if (options.driver === 'kernel') return (await import('../kernel/kernel-driver.js')).kernelDriver;
+  return (await import('../native/native-driver.js')).loadNativeDriver();
 }
 
 /** Throws if it cannot mount. Otherwise it serves the mount to its end, and ends the process. */

@@ -1,9 +1,9 @@
 // What `startDaemon` runs.
 import { writeSync } from 'node:fs';
-import { messageOf } from '../base/errors.js';
-import { libc } from '../base/libc.js';
+import { messageOf } from '../../base/errors.js';
+import { libc } from '../../base/libc.js';
 import { runDaemon } from './daemon.js';
-import type { MountOptions } from './settings.js';
+import type { MountOptions } from '../settings.js';
 
 const [image, directory, options] = process.argv.slice(2) as [string, string, string];
 

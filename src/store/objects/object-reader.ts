@@ -1,10 +1,10 @@
 // Reads an object's bytes. Every block is compared with the checksum in its map entry before it is handed on.
-import { checksum, checksumOfBlocks } from '../base/checksum.js';
-import { Damage, unlessDamaged } from '../base/errors.js';
-import { BLOCK_BYTES } from '../base/size.js';
+import { checksum, checksumOfBlocks } from '../../base/checksum.js';
+import { Damage, unlessDamaged } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
 import { type Chunk, countBits, isOnDevice, LOST, MapEntry, PREALLOCATED } from './chunk.js';
-import type { Engine } from './engine.js';
-import { OBJECT_BLOCK_LIMIT } from './object-store.js';
+import type { Engine } from '../engine.js';
+import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import { LEAST_READ_BYTES, ReadAhead } from './read-ahead.js';
 
 const BATCH_BLOCKS = 256;

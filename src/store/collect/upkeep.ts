@@ -1,11 +1,11 @@
 // Decides what work is done between operations, and in what order, so that an operation never runs out of zones.
 // Each kind of work starts only at its own level of free zones (see `Levels`), and a commit always has room.
-import { Refusal } from '../base/errors.js';
+import { Refusal } from '../../base/errors.js';
 import type { Collector } from './collector.js';
-import type { Committer } from './committer.js';
-import type { Engine } from './engine.js';
-import { MAX_PENDING_FREES } from './pending-frees.js';
-import { freeBytes, isIndexBloated } from './space.js';
+import type { Committer } from '../commit/committer.js';
+import type { Engine } from '../engine.js';
+import { MAX_PENDING_FREES } from '../objects/pending-frees.js';
+import { freeBytes, isIndexBloated } from '../space.js';
 
 export class Upkeep {
   readonly #engine: Engine;

@@ -1,14 +1,14 @@
 // Writes an object's bytes: each block goes to the class that the placement policy picks, then into the map.
 // Space and all reads come first, so a write that throws has changed nothing.
-import { checksum } from '../base/checksum.js';
-import { Refusal } from '../base/errors.js';
-import { BLOCK_BYTES } from '../base/size.js';
-import { NEVER } from '../log/placement/placement.js';
+import { checksum } from '../../base/checksum.js';
+import { Refusal } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import { NEVER } from '../../log/placement/placement.js';
 import { MAX_CHUNK_BLOCKS } from './block-map.js';
 import { type Chunk, countBits, ENTRY_BYTES, isOnDevice, MapEntry, PREALLOCATED } from './chunk.js';
-import type { Engine } from './engine.js';
+import type { Engine } from '../engine.js';
 import type { ObjectReader } from './object-reader.js';
-import { freeBytes } from './space.js';
+import { freeBytes } from '../space.js';
 
 export class ObjectWriter {
   readonly #engine: Engine;

@@ -1,17 +1,17 @@
 // Gives a damaged volume a sound tree and true accounts, in one checkpoint: until that is anchored nothing has changed,
 // so it is safe to interrupt. Blocks that fail their checksums stay, for the caller to discard in ordinary operations.
-import { Damage, verify } from '../base/errors.js';
-import { BLOCK_BYTES } from '../base/size.js';
-import { checkIndex, type Key } from '../index/check.js';
-import { NodeDamage } from '../index/node-loader.js';
-import { SECTOR_BYTES } from '../index/shape.js';
-import { isClass, type Segment, Stream } from '../log/segment.js';
-import { Chunk, countBits, isOnDevice, MapEntry } from './chunk.js';
-import type { Engine } from './engine.js';
-import { keyOf, Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from './keys.js';
-import { OBJECT_BLOCK_LIMIT } from './object-store.js';
-import type { PendingFrees } from './pending-frees.js';
-import { attach, type Recovery } from './recovery.js';
+import { Damage, verify } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import { checkIndex, type Key } from '../../index/check.js';
+import { NodeDamage } from '../../index/node-loader.js';
+import { SECTOR_BYTES } from '../../index/shape.js';
+import { isClass, type Segment, Stream } from '../../log/segment.js';
+import { Chunk, countBits, isOnDevice, MapEntry } from '../objects/chunk.js';
+import type { Engine } from '../engine.js';
+import { keyOf, Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from '../keys.js';
+import { OBJECT_BLOCK_LIMIT } from '../contract.js';
+import type { PendingFrees } from '../objects/pending-frees.js';
+import { attach, type Recovery } from '../commit/recovery.js';
 import { rebuildTree } from './repair-tree.js';
 
 /** What every zone is taken to hold while nodes and cells are dropped, since its own count may be wrong. */

@@ -1,6 +1,6 @@
 // A chunk of the block map: a bitmap of positions, then an entry for each block present.
-import { verify } from '../base/errors.js';
-import { layout, u32, u40, u48, u8 } from '../base/layout.js';
+import { verify } from '../../base/errors.js';
+import { layout, u32, u40, u48, u8 } from '../../base/layout.js';
 
 export const BITMAP_BYTES = u32.bytes;
 

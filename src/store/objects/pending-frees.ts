@@ -1,14 +1,14 @@
 // A large free is one record that hides a range at once, and is worked off in bounded steps, across mounts too.
 // It hides only entries written before it, so later writes to the same range are safe. Where damage keeps some of
 // the range out of reach, the record stays: a repair may bring those entries back.
-import { Damage, unlessDamaged, verify } from '../base/errors.js';
-import { layout, u48 } from '../base/layout.js';
-import { NodeDamage } from '../index/node-loader.js';
-import type { Tree } from '../index/tree.js';
-import type { Log } from '../log/log.js';
+import { Damage, unlessDamaged, verify } from '../../base/errors.js';
+import { layout, u48 } from '../../base/layout.js';
+import { NodeDamage } from '../../index/node-loader.js';
+import type { Tree } from '../../index/tree.js';
+import type { Log } from '../../log/log.js';
 import type { BlockMap } from './block-map.js';
 import { type Chunk, countBits, MapEntry } from './chunk.js';
-import { keyOf, Kind } from './keys.js';
+import { keyOf, Kind } from '../keys.js';
 
 const PendingRecord = layout({ object: u48, firstBlock: u48, endBlock: u48, before: u48 });
 const FIELDS = ['object', 'firstBlock', 'endBlock', 'before'] as const;

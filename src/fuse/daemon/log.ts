@@ -4,10 +4,10 @@ import { mkdirSync, openSync, writeSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { type Logger, pino, stdTimeFunctions } from 'pino';
-import { UserError } from '../base/errors.js';
-import { describeErrno } from './errno.js';
-import { isRoot } from './fusermount.js';
-import type { MountSettings } from './settings.js';
+import { UserError } from '../../base/errors.js';
+import { describeErrno } from '../errno.js';
+import { isRoot } from '../fusermount.js';
+import type { MountSettings } from '../settings.js';
 
 const STANDARD_ERROR = 2;
 

@@ -1,11 +1,11 @@
 // Which block lies where. Whatever leaves the map leaves the log's accounts in the same step.
-import { copyBytes } from '../base/codec.js';
-import type { Damage } from '../base/errors.js';
-import { BLOCK_BYTES } from '../base/size.js';
-import type { Tree } from '../index/tree.js';
-import type { ZoneTable } from '../log/zone-table.js';
+import { copyBytes } from '../../base/codec.js';
+import type { Damage } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import type { Tree } from '../../index/tree.js';
+import type { ZoneTable } from '../../log/zone-table.js';
 import { BITMAP_BYTES, bitsBelow, Chunk, countBits, ENTRY_BYTES, isOnDevice, MapEntry } from './chunk.js';
-import { keyOf, Kind } from './keys.js';
+import { keyOf, Kind } from '../keys.js';
 
 export const MAX_CHUNK_BLOCKS = 32;
 

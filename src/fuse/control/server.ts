@@ -1,9 +1,9 @@
 // The daemon's end of the control channel. Each answer takes bounded time, and all but a collection change nothing.
-import { Refusal } from '../base/errors.js';
-import type { CollectionProgress, ZoneStats } from '../store/stats.js';
-import type { Store } from '../store/store.js';
-import { type Answers, CONTROL_PREFIX, PAGE_ITEMS } from './control-protocol.js';
-import type { Meter } from './meter.js';
+import { Refusal } from '../../base/errors.js';
+import type { CollectionProgress, ZoneStats } from '../../store/stats.js';
+import type { Store } from '../../store/store.js';
+import { type Answers, CONTROL_PREFIX, PAGE_ITEMS } from './protocol.js';
+import type { Meter } from '../meter.js';
 
 const PREFIX = Buffer.from(CONTROL_PREFIX);
 const QUESTION = /^([a-z]+)(?::(\d{1,14}))?(?::(\d{1,14}))?$/;

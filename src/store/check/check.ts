@@ -1,13 +1,13 @@
 // Checks all that the store can check by itself: the tree's structure, every checksum, and the accounts of every zone.
-import { checksum } from '../base/checksum.js';
-import { Damage, verify } from '../base/errors.js';
-import { BLOCK_BYTES } from '../base/size.js';
-import { checkIndex, type KeyRange } from '../index/check.js';
-import { SECTOR_BYTES } from '../index/shape.js';
-import { isClass, Stream } from '../log/segment.js';
-import { Chunk, isOnDevice, LOST, MapEntry } from './chunk.js';
-import type { Engine } from './engine.js';
-import { Kind, kindOfKey, objectOfKey } from './keys.js';
+import { checksum } from '../../base/checksum.js';
+import { Damage, verify } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import { checkIndex, type KeyRange } from '../../index/check.js';
+import { SECTOR_BYTES } from '../../index/shape.js';
+import { isClass, Stream } from '../../log/segment.js';
+import { Chunk, isOnDevice, LOST, MapEntry } from '../objects/chunk.js';
+import type { Engine } from '../engine.js';
+import { Kind, kindOfKey, objectOfKey } from '../keys.js';
 
 export type Problem = { readonly message: string } & (
   | { readonly kind: 'index'; readonly node: number; readonly keys: KeyRange }
