@@ -33,7 +33,7 @@ export function checkIndex({ parts, tree }: LoggedIndex, observer: IndexObserver
 
   function load(id: number, level: number, { start, end }: KeyRange): { frame: Buffer; keys: Key[] } {
     const node = table.node(id);
-    verify(!reached.has(id) && !node.retired && node.block.level === level, `index node ${id} hangs in a wrong place`);
+    verify(!reached.has(id) && !node.retired && node.group.level === level, `index node ${id} hangs in a wrong place`);
     reached.add(id);
     const frame = frames[level]!;
     loader.load(node, frame);
@@ -62,7 +62,7 @@ export function checkIndex({ parts, tree }: LoggedIndex, observer: IndexObserver
   }
 
   visit(tree.root, tree.height - 1, ALL_KEYS);
-  for (const { id, retired } of branchesAreSound ? [...table.blocks()].flatMap((block) => block.nodes) : []) {
+  for (const { id, retired } of branchesAreSound ? [...table.groups()].flatMap((group) => group.nodes) : []) {
     if (retired || reached.has(id)) continue;
     observer.onDamage(id, { start: ALL_KEYS.end, end: ALL_KEYS.end }, `index node ${id} is not in the tree`);
   }

@@ -2,11 +2,11 @@
 // Bytes move as they are and keep their stored checksums, so damage stays visible, and a move never takes more space
 // than it frees.
 import { Damage } from '../base/errors.js';
-import type { IndexNode } from './block.js';
+import type { IndexNode } from './group.js';
 import type { NodeParts } from './parts.js';
 import { SECTOR_BYTES } from './shape.js';
 
-/** Yields after each block's worth of work. The index may change in between, but writes nothing into the range. */
+/** Yields after each group's worth of work. The index may change in between, but writes nothing into the range. */
 export function* evacuate(parts: NodeParts, firstPage: number, endPage: number): Generator<void> {
   const { medium, table } = parts;
   const sectorsPerPage = medium.pageBytes / SECTOR_BYTES;
@@ -46,13 +46,13 @@ export function* evacuate(parts: NodeParts, firstPage: number, endPage: number):
   }
 
   let effort = 0;
-  for (const block of table.blocks()) {
-    block.pages.forEach((page, index) => {
+  for (const group of table.groups()) {
+    group.pages.forEach((page, index) => {
       if (!inRange(page)) return;
-      table.movePage(block, index, medium.append('nodes', read(page), medium.pageBytes)[0]!);
+      table.movePage(group, index, medium.append('nodes', read(page), medium.pageBytes)[0]!);
       effort = Infinity;
     });
-    for (const node of block.nodes) {
+    for (const node of group.nodes) {
       node.sectors.forEach((sector, index) => {
         if (!inRange(table.pageOf(sector)) || waiting.push({ node, index }) < sectorsPerPage) return;
         moveWaitingSectors();
@@ -66,5 +66,5 @@ export function* evacuate(parts: NodeParts, firstPage: number, endPage: number):
   moveWaitingSectors();
 }
 
-/** Blocks with nothing to move cost little to look at. */
+/** Groups with nothing to move cost little to look at. */
 const IDLE_BLOCKS_PER_STEP = 256;

@@ -1,6 +1,6 @@
 // The nodes whose records should leave memory: those asked for, those past their budget, and while the buffer is full
 // those that the flush order puts first.
-import type { IndexNode } from './block.js';
+import type { IndexNode } from './group.js';
 import type { NodeParts } from './parts.js';
 import type { FlushOrder } from './policies/flush-order.js';
 import { SECTOR_BYTES } from './shape.js';

@@ -1,11 +1,11 @@
 // Puts the index together, and turns it into what a run or a checkpoint stores.
-// Changing the tree writes nothing but block splits: sectors and cleansings are steps that the owner takes in between.
+// Changing the tree writes nothing but group splits: sectors and cleansings are steps that the owner takes in between.
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import type { Damage } from '../base/errors.js';
 import { decodeCounters, encodeCounters } from '../base/counters.js';
-import { type Block, sectorCount } from './block.js';
-import { BlockTable } from './block-table.js';
-import { BlockWriter } from './block-writer.js';
+import { type Group, sectorCount } from './group.js';
+import { GroupTable } from './group-table.js';
+import { GroupWriter } from './group-writer.js';
 import type { CacheContext, CachePolicy } from './cache/cache-policy.js';
 import { NodeCache } from './cache/node-cache.js';
 import { newIndexCounters } from './counters.js';
@@ -22,7 +22,7 @@ import { Tree } from './tree.js';
 
 export interface WritePath {
   readonly parts: NodeParts;
-  readonly blocks: BlockWriter;
+  readonly groups: GroupWriter;
   readonly queue: FlushQueue;
   readonly writer: SectorWriter;
 }
@@ -42,17 +42,17 @@ export interface IndexOptions extends Partial<WritePolicies> {
 export class LoggedIndex {
   readonly parts: NodeParts;
   readonly tree: Tree;
-  readonly blocks: BlockWriter;
+  readonly groups: GroupWriter;
   readonly sectors: RecordWriter;
   readonly cleanser: EarlyCleanser;
-  #slimming: Iterator<Block> | undefined;
+  #slimming: Iterator<Group> | undefined;
 
   constructor(options: IndexOptions) {
     const { shape, medium, frameCount, createCachePolicy: createPolicy, onDamage } = options;
     const policies = { ...DEFAULT_POLICIES, ...options };
     const counters = newIndexCounters();
     const records = new RecordBuffer(policies.nodeBudgetBytes);
-    const table = new BlockTable(shape, medium, records);
+    const table = new GroupTable(shape, medium, records);
     const loader = new NodeLoader(shape, medium, table, records);
     const { nodeBytes } = shape;
     const cache = new NodeCache({
@@ -66,12 +66,12 @@ export class LoggedIndex {
       onMiss: (node, load) => this.cleanser.missed(node, load),
     });
     this.parts = { shape, medium, records, table, loader, cache, counters, onDamage };
-    this.blocks = new BlockWriter(this.parts);
+    this.groups = new GroupWriter(this.parts);
     const queue = new FlushQueue(this.parts, new FLUSH_ORDERS[policies.flushOrder](), options.bufferBytes);
-    const writer = new SectorWriter(this.parts, this.blocks, queue, new LOG_LAYOUTS[policies.logLayout]());
-    this.sectors = options.replaceWriter?.({ parts: this.parts, blocks: this.blocks, queue, writer }) ?? writer;
-    this.cleanser = new EarlyCleanser(this.parts, this.blocks, new CLEANSINGS[policies.cleansing](this.parts));
-    this.tree = new Tree(this.parts, this.blocks);
+    const writer = new SectorWriter(this.parts, this.groups, queue, new LOG_LAYOUTS[policies.logLayout]());
+    this.sectors = options.replaceWriter?.({ parts: this.parts, groups: this.groups, queue, writer }) ?? writer;
+    this.cleanser = new EarlyCleanser(this.parts, this.groups, new CLEANSINGS[policies.cleansing](this.parts));
+    this.tree = new Tree(this.parts, this.groups);
   }
 
   /** An upper bound on what the next run takes. */
@@ -85,22 +85,22 @@ export class LoggedIndex {
   }
 
   /**
-   * Cleanses a block to make the index smaller on the device. Blocks take turns, since the table does not know how
-   * much of an image is still in use. Returns false if no block has anything to shed.
+   * Cleanses a group to make the index smaller on the device. Groups take turns, since the table does not know how
+   * much of an image is still in use. Returns false if no group has anything to shed.
    */
   slim(): boolean {
     const { table, records } = this.parts;
-    for (let tried = 0; tried <= table.blockCount; tried++) {
-      const next = (this.#slimming ??= table.blocks()).next();
+    for (let tried = 0; tried <= table.groupCount; tried++) {
+      const next = (this.#slimming ??= table.groups()).next();
       if (next.done) {
         this.#slimming = undefined;
         continue;
       }
-      const block = next.value;
-      const imageBytes = block.nodes.reduce((sum, { origin }) => sum + (origin.kind === 'image' ? origin.bytes : 0), 0);
-      const tight = imageBytes > (block.pages.length - 1) * this.parts.medium.pageBytes;
-      if (tight && sectorCount(block) === 0 && !block.nodes.some((node) => records.has(node.id))) continue;
-      this.blocks.cleanse(block);
+      const group = next.value;
+      const imageBytes = group.nodes.reduce((sum, { origin }) => sum + (origin.kind === 'image' ? origin.bytes : 0), 0);
+      const tight = imageBytes > (group.pages.length - 1) * this.parts.medium.pageBytes;
+      if (tight && sectorCount(group) === 0 && !group.nodes.some((node) => records.has(node.id))) continue;
+      this.groups.cleanse(group);
       return true;
     }
     return false;

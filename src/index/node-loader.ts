@@ -1,10 +1,10 @@
 // Rebuilds a node's current version: its image, or its source as it was at the split, then its sectors,
-// then its buffered records. Nothing is used before its checksum has been compared with the block table's.
+// then its buffered records. Nothing is used before its checksum has been compared with the group table's.
 import { checksum } from '../base/checksum.js';
 import { ByteWriter } from '../base/codec.js';
 import { Damage, verify } from '../base/errors.js';
-import type { Block, IndexNode } from './block.js';
-import type { BlockTable } from './block-table.js';
+import type { Group, IndexNode } from './group.js';
+import type { GroupTable } from './group-table.js';
 import type { IndexMedium } from './medium.js';
 import { dropCells, levelOf, unpackImage } from './node.js';
 import type { RecordBuffer } from './record-buffer.js';
@@ -29,7 +29,7 @@ export interface NodeLoad {
 
 export class NodeLoader {
   readonly #medium: IndexMedium;
-  readonly #table: BlockTable;
+  readonly #table: GroupTable;
   readonly #records: RecordBuffer;
   readonly #imagePages: Buffer;
   readonly #sectorPage: Buffer;
@@ -38,7 +38,7 @@ export class NodeLoader {
   imagesRead = 0;
   logPagesRead = 0;
 
-  constructor(shape: TreeShape, medium: IndexMedium, table: BlockTable, records: RecordBuffer) {
+  constructor(shape: TreeShape, medium: IndexMedium, table: GroupTable, records: RecordBuffer) {
     this.#medium = medium;
     this.#table = table;
     this.#records = records;
@@ -50,7 +50,7 @@ export class NodeLoader {
     const pagesBefore = this.logPagesRead;
     try {
       this.#rebuild(node, frame, Infinity);
-      verify(levelOf(frame) === node.block.level, 'it is on the wrong level');
+      verify(levelOf(frame) === node.group.level, 'it is on the wrong level');
       return { logBytes: this.#log.length, extraPages: this.logPagesRead - pagesBefore };
     } catch (error) {
       throw error instanceof Damage ? new NodeDamage(node, error) : error;
@@ -71,7 +71,7 @@ export class NodeLoader {
       }
       const start = (sector.location * SECTOR_BYTES) % this.#medium.pageBytes;
       const bytes = this.#sectorPage.subarray(start, start + sector.bytes);
-      if (checksum(bytes) !== sector.checksum) throw new Damage(`its log sector in block ${page} fails its checksum`);
+      if (checksum(bytes) !== sector.checksum) throw new Damage(`its log sector in group ${page} fails its checksum`);
       log.bytes(bytes);
     }
     return log.bytes(this.#records.of(node.id)).view();
@@ -79,15 +79,15 @@ export class NodeLoader {
 
   #rebuild(node: IndexNode, frame: Buffer, logBytes: number): void {
     const { origin } = node;
-    verify(origin.kind !== 'lost', 'it was already so when its block was last rewritten');
+    verify(origin.kind !== 'lost', 'it was already so when its group was last rewritten');
     if (origin.kind === 'ghost') {
       this.#rebuild(this.#table.node(origin.source), frame, origin.logBytes);
       dropCells(frame, 0, origin.cell);
     } else {
-      const image = this.#readImage(node.block, origin.offset, origin.bytes);
+      const image = this.#readImage(node.group, origin.offset, origin.bytes);
       if (checksum(image) !== origin.checksum) {
-        const page = node.block.pages[Math.floor(origin.offset / this.#medium.pageBytes)];
-        throw new Damage(`its image, from block ${page} on, fails its checksum`);
+        const page = node.group.pages[Math.floor(origin.offset / this.#medium.pageBytes)];
+        throw new Damage(`its image, from group ${page} on, fails its checksum`);
       }
       unpackImage(image, frame);
     }
@@ -95,11 +95,11 @@ export class NodeLoader {
     applyRecords(frame, log, Math.min(log.length, logBytes));
   }
 
-  #readImage({ pages }: Block, offset: number, bytes: number): Buffer {
+  #readImage({ pages }: Group, offset: number, bytes: number): Buffer {
     const { pageBytes } = this.#medium;
     const first = Math.floor(offset / pageBytes);
     const end = Math.ceil((offset + bytes) / pageBytes);
-    verify(end <= pages.length, 'its image lies outside its block');
+    verify(end <= pages.length, 'its image lies outside its group');
     this.imagesRead++;
     for (let from = first, to = first + 1; from < end; from = to++) {
       while (to < end && pages[to] === pages[to - 1]! + 1) to++;

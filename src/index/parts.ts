@@ -1,5 +1,5 @@
 import type { Damage } from '../base/errors.js';
-import type { BlockTable } from './block-table.js';
+import type { GroupTable } from './group-table.js';
 import type { NodeCache } from './cache/node-cache.js';
 import type { IndexCounters } from './counters.js';
 import type { IndexMedium } from './medium.js';
@@ -12,7 +12,7 @@ export interface NodeParts {
   readonly shape: TreeShape;
   readonly medium: IndexMedium;
   readonly records: RecordBuffer;
-  readonly table: BlockTable;
+  readonly table: GroupTable;
   readonly loader: NodeLoader;
   readonly cache: NodeCache;
   readonly counters: IndexCounters;

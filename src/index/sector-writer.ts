@@ -1,9 +1,9 @@
-// Moves records from memory into their nodes' log sectors. Sectors of many blocks share a page, and records leave
+// Moves records from memory into their nodes' log sectors. Sectors of many groups share a page, and records leave
 // the buffer only once their page is appended, so a commit never has to pad one.
 import { checksum } from '../base/checksum.js';
 import { Damage } from '../base/errors.js';
-import { type Block, freeSectors, type IndexNode, loggedBytes, type Sector } from './block.js';
-import type { BlockWriter } from './block-writer.js';
+import { type Group, freeSectors, type IndexNode, loggedBytes, type Sector } from './group.js';
+import type { GroupWriter } from './group-writer.js';
 import type { FlushQueue } from './flush-queue.js';
 import type { NodeParts } from './parts.js';
 import type { LogLayout, Placing } from './policies/log-layout.js';
@@ -20,15 +20,15 @@ const MAX_PASSED_NODES = 8;
 
 export class SectorWriter implements RecordWriter {
   readonly #parts: NodeParts;
-  readonly #blocks: BlockWriter;
+  readonly #groups: GroupWriter;
   readonly #queue: FlushQueue;
   readonly #layout: LogLayout;
   readonly #sectorsPerPage: number;
   readonly #page: Buffer;
 
-  constructor(parts: NodeParts, blocks: BlockWriter, queue: FlushQueue, layout: LogLayout) {
+  constructor(parts: NodeParts, groups: GroupWriter, queue: FlushQueue, layout: LogLayout) {
     this.#parts = parts;
-    this.#blocks = blocks;
+    this.#groups = groups;
     this.#queue = queue;
     this.#layout = layout;
     this.#sectorsPerPage = parts.medium.pageBytes / SECTOR_BYTES;
@@ -40,22 +40,22 @@ export class SectorWriter implements RecordWriter {
     return Math.max(dueSectors, urged.size) >= this.#sectorsPerPage || this.#queue.isBufferFull;
   }
 
-  /** Writes one page of sectors, or cleanses one block that has no room for its share of them. */
+  /** Writes one page of sectors, or cleanses one group that has no room for its share of them. */
   step(): void {
     const plan = new Map<IndexNode, Placing>();
-    const growth = new Map<Block, number>();
+    const growth = new Map<Group, number>();
     let room = this.#sectorsPerPage;
     let passed = 0;
     for (const node of this.#queue.nodes()) {
       if (plan.has(node)) continue;
-      const { block, sectors } = node;
+      const { group, sectors } = node;
       const placing = this.#layout.place(node, this.#bytesToWrite(node), room);
-      const grown = (growth.get(block) ?? 0) + placing.keptSectors + placing.newSectors - sectors.length;
-      if (placing.newSectors > this.#sectorsPerPage || grown > freeSectors(block, this.#parts.shape)) {
-        return this.#blocks.cleanse(block);
+      const grown = (growth.get(group) ?? 0) + placing.keptSectors + placing.newSectors - sectors.length;
+      if (placing.newSectors > this.#sectorsPerPage || grown > freeSectors(group, this.#parts.shape)) {
+        return this.#groups.cleanse(group);
       }
       if (placing.newSectors <= room) {
-        growth.set(block, grown);
+        growth.set(group, grown);
         plan.set(node, placing);
         room -= placing.newSectors;
       } else passed++;
@@ -79,7 +79,7 @@ export class SectorWriter implements RecordWriter {
     for (const [node, { keptSectors, newSectors }] of plan) {
       const log = this.#logAfter(node, keptSectors);
       // A cleansing reports the damage, and mends it if the node is cached.
-      if (log === undefined) return this.#blocks.cleanse(node.block);
+      if (log === undefined) return this.#groups.cleanse(node.group);
       const sectors = Array.from({ length: newSectors }, (_, index) => {
         const bytes = log.subarray(index * SECTOR_BYTES, (index + 1) * SECTOR_BYTES);
         bytes.copy(page, used * SECTOR_BYTES);

@@ -8,14 +8,14 @@ export const PROGRAM_TO_READ_COST = 8;
 
 export interface TreeShape {
   readonly nodeBytes: number;
-  /** A d-IPL block: sibling nodes, and a log area in what they leave. */
-  readonly blockBytes: number;
+  /** A d-IPL group: sibling nodes, and a log area in what they leave. */
+  readonly groupBytes: number;
 }
 
-export const DEFAULT_SHAPE: TreeShape = { nodeBytes: 8 * KIB, blockBytes: 128 * KIB };
+export const DEFAULT_SHAPE: TreeShape = { nodeBytes: 8 * KIB, groupBytes: 128 * KIB };
 
-export function isValidShape({ nodeBytes, blockBytes }: TreeShape): boolean {
-  const nodes = blockBytes / nodeBytes;
+export function isValidShape({ nodeBytes, groupBytes }: TreeShape): boolean {
+  const nodes = groupBytes / nodeBytes;
   return (
     nodeBytes >= SECTOR_BYTES &&
     nodeBytes <= 32 * KIB &&
@@ -26,9 +26,9 @@ export function isValidShape({ nodeBytes, blockBytes }: TreeShape): boolean {
   );
 }
 
-/** One node's worth of a block always stays a log area. */
-export function nodesPerBlock({ nodeBytes, blockBytes }: TreeShape): number {
-  return blockBytes / nodeBytes - 1;
+/** One node's worth of a group always stays a log area. */
+export function nodesPerGroup({ nodeBytes, groupBytes }: TreeShape): number {
+  return groupBytes / nodeBytes - 1;
 }
 
 /** Three cells fit in a node, so that a split always makes room. */

@@ -1,10 +1,10 @@
 // The d-IPL B+-tree. Every change is a record, applied to the cached node and kept in the delayed-write buffer.
-// A split makes a ghost in the same block, which is split first if it is full. Deletes never merge;
+// A split makes a ghost in the same group, which is split first if it is full. Deletes never merge;
 // a node leaves the tree when it is empty.
 import { ByteWriter } from '../base/codec.js';
 import { assert, Damage, verify } from '../base/errors.js';
-import { loggedBytes } from './block.js';
-import type { BlockWriter } from './block-writer.js';
+import { loggedBytes } from './group.js';
+import type { GroupWriter } from './group-writer.js';
 import { Cursor } from './cursor.js';
 import {
   cellCount,
@@ -34,7 +34,7 @@ export class Tree {
   /** What the leaves' keys and values take, which unlike their size on the device depends on the contents alone. */
   cellBytes = 0;
   readonly #parts: NodeParts;
-  readonly #blocks: BlockWriter;
+  readonly #groups: GroupWriter;
   readonly #cursor: Cursor;
   readonly #record = new ByteWriter();
   readonly #spareFrame: Buffer;
@@ -43,22 +43,22 @@ export class Tree {
   readonly #grownLeaves = new Uint32Array(GROWTH_SLOTS);
   readonly #grownCells = new Uint16Array(GROWTH_SLOTS);
 
-  constructor(parts: NodeParts, blocks: BlockWriter) {
+  constructor(parts: NodeParts, groups: GroupWriter) {
     this.#parts = parts;
-    this.#blocks = blocks;
+    this.#groups = groups;
     this.#cursor = new Cursor(parts.cache);
     this.#spareFrame = Buffer.alloc(parts.shape.nodeBytes);
     this.#maxValueBytes = maxValueBytes(parts.shape);
   }
 
   get height(): number {
-    return this.#parts.table.node(this.root).block.level + 1;
+    return this.#parts.table.node(this.root).group.level + 1;
   }
 
   /** Starts an empty tree. */
   plant(): void {
     clearNode(this.#spareFrame, 0);
-    this.reroot(this.#blocks.create(0, this.#spareFrame));
+    this.reroot(this.#groups.create(0, this.#spareFrame));
   }
 
   reroot(node: number): void {
@@ -195,7 +195,7 @@ export class Tree {
     encodeInsert(record, 0, 0, 0, childValue(this.root));
     clearNode(this.#spareFrame, rootLevel + 1);
     applyRecords(this.#spareFrame, record.buffer, record.length);
-    this.root = this.#blocks.create(rootLevel + 1, this.#spareFrame);
+    this.root = this.#groups.create(rootLevel + 1, this.#spareFrame);
     this.#spareFrame.copy(cache.claim(this.root, false));
   }
 
@@ -203,7 +203,7 @@ export class Tree {
     const { cache, counters, records, table } = this.#parts;
     const { cells, nodes } = this.#cursor;
     const source = nodes[level]!;
-    this.#blocks.makeRoomBeside(table.node(source));
+    this.#groups.makeRoomBeside(table.node(source));
 
     const upper = this.#spareFrame;
     cache.get(source, false).copy(upper);

@@ -30,7 +30,7 @@ export const AnchorRecord = layout({
   zoneSizeBlocks: u32,
   zoneCapacityBlocks: u32,
   nodeBytes: u32,
-  blockBytes: u32,
+  groupBytes: u32,
   mount: u32,
   sequence: u48,
   address: u48,
@@ -45,7 +45,7 @@ export interface VolumeHeader {
   readonly volumeId: Buffer;
   readonly hashKey: Buffer;
   readonly nodeBytes: number;
-  readonly blockBytes: number;
+  readonly groupBytes: number;
 }
 
 export interface AnchorContents {
@@ -89,7 +89,7 @@ export function readAnchor(medium: Medium): AnchorContents {
       volumeId: AnchorRecord.volumeId.read(block),
       hashKey: AnchorRecord.hashKey.read(block),
       nodeBytes: AnchorRecord.nodeBytes.read(block),
-      blockBytes: AnchorRecord.blockBytes.read(block),
+      groupBytes: AnchorRecord.groupBytes.read(block),
     },
     checkpoint: { address: AnchorRecord.address.read(block), mount: AnchorRecord.mount.read(block), sequence },
     sealed,
@@ -166,7 +166,7 @@ export class AnchorWriter {
     AnchorRecord.features.write(block, 0, KNOWN_FEATURES);
     for (const name of ['volumeId', 'hashKey'] as const) AnchorRecord[name].write(block, 0, header[name]);
     for (const name of GEOMETRY_FIELDS) AnchorRecord[name].write(block, 0, this.#medium.geometry[name]);
-    for (const name of ['nodeBytes', 'blockBytes'] as const) AnchorRecord[name].write(block, 0, header[name]);
+    for (const name of ['nodeBytes', 'groupBytes'] as const) AnchorRecord[name].write(block, 0, header[name]);
     for (const name of ['mount', 'sequence', 'address'] as const) AnchorRecord[name].write(block, 0, checkpoint[name]);
     AnchorRecord.sealed.write(block, 0, sealed);
     stamp(block, header.volumeId, address);

@@ -72,9 +72,9 @@ export class Budget {
     };
     const ownerBytes = MAX_CLASSES * Math.min(zoneCapacityBlocks, SUMMARY_INTERVAL_BLOCKS) * Owner.byteLength;
     this.#checkpointOverheadBytes = RUN_OVERHEAD_BYTES + ownerBytes + zoneCount * ZONE_ENTRY_BYTES;
-    this.#indexStepZones = Math.ceil(shape.blockBytes / this.#zoneBytes);
+    this.#indexStepZones = Math.ceil(shape.groupBytes / this.#zoneBytes);
     // Small blocks split often, and each half is padded to whole pages.
-    const splitBytes = 2 * shape.blockBytes + 8 * BLOCK_BYTES + 2 * this.limits.operationBytes;
+    const splitBytes = 2 * shape.groupBytes + 8 * BLOCK_BYTES + 2 * this.limits.operationBytes;
     const writeZones = Math.ceil(this.limits.writeBytes / BLOCK_BYTES / dataBlocksPerZone(zoneCapacityBlocks));
     this.#operationZones = writeZones + Math.ceil(splitBytes / this.#zoneBytes);
 

@@ -50,7 +50,7 @@ export class Engine {
   readonly #keepsPlacement: boolean;
 
   constructor(medium: Medium, header: VolumeHeader, options: EngineOptions) {
-    const shape = { nodeBytes: header.nodeBytes, blockBytes: header.blockBytes };
+    const shape = { nodeBytes: header.nodeBytes, groupBytes: header.groupBytes };
     verify(isValidShape(shape), 'the volume header gives the index an impossible shape');
     this.header = header;
     this.budget = new Budget(medium.geometry, shape);

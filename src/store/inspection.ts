@@ -9,7 +9,7 @@ import type { ClassStats, Extent, StoreStats, ZoneStats } from './stats.js';
 export function statsOf(engine: Engine, victim: string, failure: string | null): StoreStats {
   const { counters, index, log, placement } = engine;
   const { cache, records, table, counters: indexCounters } = index.parts;
-  const { nodeSplits, blockSplits, cleansings, sectorsWritten, hits, misses } = indexCounters;
+  const { nodeSplits, groupSplits, cleansings, sectorsWritten, hits, misses } = indexCounters;
   const { geometry, written, deviceBytes } = log.medium;
   const { requestedBytes } = counters;
   return {
@@ -29,13 +29,13 @@ export function statsOf(engine: Engine, victim: string, failure: string | null):
     collector: { victim, collectedZones: counters.collectedZones },
     index: {
       nodeSplits,
-      blockSplits,
+      blockSplits: groupSplits,
       cleansings,
       ghostNodes: table.ghostCount,
       sectorsWritten,
       height: index.tree.height,
       nodes: table.nodeCount,
-      blocks: table.blockCount,
+      blocks: table.groupCount,
       liveBytes: table.liveBytes,
     },
     cache: {

@@ -12,8 +12,8 @@ const CELL_ALLOWANCE = 2;
 
 /** Below 0 where the volume is overdrawn. Hidden blocks count as used here, since they cannot be written over yet. */
 export function freeBytes({ budget, index, log, map }: Engine): number {
-  // Each d-IPL block is padded to whole pages.
-  const indexBytes = CELL_CHARGE * index.tree.cellBytes + index.parts.table.blockCount * BLOCK_BYTES;
+  // Each d-IPL group is padded to whole pages.
+  const indexBytes = CELL_CHARGE * index.tree.cellBytes + index.parts.table.groupCount * BLOCK_BYTES;
   return budget.usableBytes(log.zones.unusableCount) - map.entryCount * BLOCK_BYTES - indexBytes;
 }
 
@@ -30,6 +30,6 @@ export function spaceOf(engine: Engine): Space {
 export function isIndexBloated(engine: Engine): boolean {
   const { budget, index } = engine;
   const { table } = index.parts;
-  const allowance = CELL_ALLOWANCE * index.tree.cellBytes + table.blockCount * BLOCK_BYTES + budget.deviceBytes / 256;
+  const allowance = CELL_ALLOWANCE * index.tree.cellBytes + table.groupCount * BLOCK_BYTES + budget.deviceBytes / 256;
   return table.liveBytes > allowance && table.liveBytes > allowance + freeBytes(engine) / 2;
 }

@@ -51,7 +51,7 @@ export function makeSpecimen(seed: number): Specimen {
   }
   // Most index pages are dead, and harm to those shows little.
   const { table } = volume.store.engine.index.parts;
-  for (const { pages, nodes } of table.blocks()) {
+  for (const { pages, nodes } of table.groups()) {
     blocks.nodes.push(...pages, ...pages, ...pages);
     blocks.sectors.push(...nodes.flatMap(({ sectors }) => sectors.map((sector) => table.pageOf(sector))));
   }

@@ -78,7 +78,7 @@ export const SPOILERS = {
     whileMounted(volume, ({ engine }) => {
       const { table } = engine.index.parts;
       const level = random.pick([0, 0, 1]);
-      const nodes = [...table.blocks()].filter((block) => block.level === level).flatMap((block) => block.nodes);
+      const nodes = [...table.groups()].filter((group) => group.level === level).flatMap((group) => group.nodes);
       const { block, origin, sectors } = random.pick(nodes) ?? table.node(engine.index.tree.root);
       const sector = random.chance(0.5) ? random.pick(sectors) : undefined;
       const piece = sector ?? (origin.kind === 'image' ? origin : undefined);

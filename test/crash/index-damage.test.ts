@@ -27,8 +27,8 @@ const index = () => volume.store.engine.index;
 
 /** Gives every node an image, and commits. */
 function writeImages() {
-  const { blocks, parts } = index();
-  for (const block of [...parts.table.blocks()]) volume.store.operate('keep', () => blocks.cleanse(block));
+  const { groups, parts } = index();
+  for (const group of [...parts.table.groups()]) volume.store.operate('keep', () => groups.cleanse(group));
   volume.fs.fsync();
 }
 
@@ -39,10 +39,10 @@ function nodeAt(...cells) {
     const frame = parts.cache.get(node, false);
     return childOf(frame, cell < 0 ? cellCount(frame) + cell : cell);
   }, tree.root);
-  const { block, origin } = parts.table.node(id);
-  const pageAt = (offset) => block.pages[Math.floor((origin.offset + offset) / BLOCK)];
+  const { group, origin } = parts.table.node(id);
+  const pageAt = (offset) => group.pages[Math.floor((origin.offset + offset) / BLOCK)];
   return {
-    level: block.level,
+    level: group.level,
     evict: () => index().parts.cache.forget(id),
     spoil: () => volume.device.corrupt(pageAt(2), (bytes) => (bytes[(origin.offset + 2) % BLOCK] ^= 1)),
     /** Returns how many of the failures are still to come. */

@@ -8,7 +8,7 @@ import { brotliCompressSync, constants } from 'node:zlib';
 import { Random } from '../../dist/base/random.js';
 import { AllocateFlag, Filesystem, FileType, ROOT } from '../../dist/fs/filesystem.js';
 import { formatFilesystem } from '../../dist/fs/format.js';
-import { BlockTable } from '../../dist/index/block-table.js';
+import { GroupTable } from '../../dist/index/group-table.js';
 import { geometryOf } from '../../dist/library/geometry.js';
 import { Store } from '../../dist/store/store.js';
 import { formatDevice, openDevice } from '../../dist/zns/open-device.js';
@@ -34,7 +34,7 @@ formatDevice(path, { geometry }, (device) =>
 const device = openDevice(path);
 const store = Store.open(device, { now, cacheBytes: 2 ** 18 });
 const filesystem = new Filesystem(store, { now, atime: 'noatime' });
-const seen = watchEvents(BlockTable);
+const seen = watchEvents(GroupTable);
 
 function file(name, contents = '', offset = 0, parent = ROOT) {
   const { number } = filesystem.create(parent, bytes(name), 0o640, OWNER);

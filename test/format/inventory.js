@@ -1,7 +1,7 @@
 // What a volume holds, for the generator and the test to compare.
 import { createHash } from 'node:crypto';
 
-export const EVENTS = ['setBlock', 'addGhost', 'setSectors', 'retire', 'movePage', 'moveSector'];
+export const EVENTS = ['setGroup', 'addGhost', 'setSectors', 'retire', 'movePage', 'moveSector'];
 
 /** Returns a set that gains each kind of block table event, as it is made or replayed. */
 export function watchEvents({ prototype: table }) {

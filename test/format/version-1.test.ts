@@ -5,7 +5,7 @@ import { brotliDecompressSync } from 'node:zlib';
 import { expect, test, vi } from 'vitest';
 import { ByteReader } from '../../src/base/codec.js';
 import { Filesystem, ROOT } from '../../src/fs/filesystem.js';
-import { BlockTable } from '../../src/index/block-table.js';
+import { GroupTable } from '../../src/index/group-table.js';
 import { recoverOrRefuse } from '../../src/store/commit/recovery.js';
 import { Store } from '../../src/store/store.js';
 import { openDevice } from '../../src/zns/open-device.js';
@@ -61,7 +61,7 @@ function withVolume(path, readOnly, use) {
 }
 
 test('it has every kind of record, a journal to replay, and the contents that were committed', () => {
-  const seen = watchEvents(BlockTable);
+  const seen = watchEvents(GroupTable);
   withVolume(unpack(), true, ({ store, filesystem, runs }) => {
     const { index, writes } = store.stats();
     expect([...seen].sort()).toEqual([...EVENTS].sort());

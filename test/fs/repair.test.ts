@@ -66,9 +66,9 @@ test.each([
 
 test('a damaged branch loses nothing', () => {
   for (let index = 0; index < 300; index++) volume.fs.create(ROOT, name(`${index}`), 0o644, OWNER);
-  const { blocks, parts, tree } = volume.store.engine.index;
-  volume.store.operate('keep', () => blocks.cleanse(parts.table.node(tree.root).block));
-  volume.unmount().device.corrupt(parts.table.node(tree.root).block.pages[0], (block) => block.fill(0));
+  const { groups, parts, tree } = volume.store.engine.index;
+  volume.store.operate('keep', () => groups.cleanse(parts.table.node(tree.root).group));
+  volume.unmount().device.corrupt(parts.table.node(tree.root).group.pages[0], (block) => block.fill(0));
   expect(volume.check().problems).toMatchObject([{ kind: 'index' }]);
   expect(repair()).toEqual([]);
   expect([volume.list(ROOT).length, read(IN_PLACE).equals(CONTENTS)]).toEqual([301, true]);
@@ -83,9 +83,9 @@ test('blocks do not come back when the record that freed them is lost', () => {
   expect(frees.count).toBe(1);
   const firstLeaf = () => index.parts.table.node(firstLeafId);
   let firstLeafId = index.tree.root;
-  while (firstLeaf().block.level > 0) firstLeafId = childOf(index.parts.cache.get(firstLeafId, false), 0);
-  volume.store.operate('keep', () => index.blocks.cleanse(firstLeaf().block));
-  volume.unmount().device.corrupt(firstLeaf().block.pages[0], (block) => (block[10] ^= 1));
+  while (firstLeaf().group.level > 0) firstLeafId = childOf(index.parts.cache.get(firstLeafId, false), 0);
+  volume.store.operate('keep', () => index.groups.cleanse(firstLeaf().group));
+  volume.unmount().device.corrupt(firstLeaf().group.pages[0], (block) => (block[10] ^= 1));
 
   expect(errnoOf(() => volume.mount({ readOnly: true }).readFile(sparse))).toBe('EIO');
   repair();

@@ -20,7 +20,7 @@ const GEOMETRIES = [
 export function formatTiny(random: Random): Volume {
   const active = random.pick([ACTIVE_ZONES_NEEDED, 14]);
   const geometry = { ...geometryOf(...random.pick(GEOMETRIES)), maxActiveZones: active, maxOpenZones: active };
-  const shape = random.pick([TINY_SHAPE, TINY_SHAPE, { nodeBytes: 1024, blockBytes: 8192 }]);
+  const shape = random.pick([TINY_SHAPE, TINY_SHAPE, { nodeBytes: 1024, groupBytes: 8192 }]);
   return Volume.format(new MemoryDevice(geometry), shape, random.below(2 ** 31));
 }
 

@@ -8,7 +8,7 @@ import { Store, type StoreOptions } from '../../src/store/store.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
 
 export const OWNER = { uid: 0, gid: 0 };
-export const TINY_SHAPE = { nodeBytes: 1024, blockBytes: 4096 };
+export const TINY_SHAPE = { nodeBytes: 1024, groupBytes: 4096 };
 
 export type MountOptions = Omit<StoreOptions, 'now'> & Omit<FilesystemOptions, 'now'>;
 

@@ -52,7 +52,7 @@ it('drops, in recovery, the records of nodes that were written out since', () =>
   rig.change(0, 1);
   rig.change(199, 1);
   rig.commit();
-  rig.index.blocks.cleanse([...rig.index.parts.table.blocks()].find(({ level }) => level === 0));
+  rig.index.groups.cleanse([...rig.index.parts.table.groups()].find(({ level }) => level === 0));
   rig.commit();
   rig.recover();
   expect(rig.index.parts.records.nodeCount).toBe(1);

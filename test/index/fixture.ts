@@ -4,7 +4,7 @@ import { createCachePolicy } from '../../src/index/cache/registry.js';
 import { checkIndex } from '../../src/index/check.js';
 import { LoggedIndex } from '../../src/index/logged-index.js';
 
-export const TINY_SHAPE = { nodeBytes: 512, blockBytes: 2560 };
+export const TINY_SHAPE = { nodeBytes: 512, groupBytes: 2560 };
 
 /** Keeps pages in memory, and forgets one as soon as nothing in it is live, so that a stale read fails. */
 export class PageMedium {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
-import { sectorCount } from '../../src/index/block.js';
+import { sectorCount } from '../../src/index/group.js';
 import { createCachePolicy } from '../../src/index/cache/registry.js';
 import { POLICY_CHOICES } from '../../src/index/policies/registry.js';
 import { newIndex, PageMedium } from './fixture.js';
@@ -8,15 +8,15 @@ import { newIndex, PageMedium } from './fixture.js';
 const LEAVES = 12;
 const KEYS_PER_LEAF = 35;
 
-/** Twelve full leaves, three to a block and all written out, behind a cache of three. */
+/** Twelve full leaves, three to a group and all written out, behind a cache of three. */
 function settled(options) {
-  const shape = { nodeBytes: 4096, blockBytes: 32_768 };
+  const shape = { nodeBytes: 4096, groupBytes: 32_768 };
   const rig = newIndex({ shape, medium: new PageMedium(2048), frameCount: 3, bufferBytes: 1 << 20, ...options });
-  const { tree, parts, blocks, cleanser } = rig.index;
+  const { tree, parts, groups, cleanser } = rig.index;
   const model = Array.from({ length: LEAVES * KEYS_PER_LEAF }, () => Buffer.alloc(100));
   model.forEach((value, key) => tree.put(0, key, value));
-  for (const block of [...parts.table.blocks()]) blocks.divide(block, Math.ceil(block.nodes.length / 3));
-  const leaves = [...parts.table.blocks()].filter(({ level }) => level === 0);
+  for (const group of [...parts.table.groups()]) groups.divide(group, Math.ceil(group.nodes.length / 3));
+  const leaves = [...parts.table.groups()].filter(({ level }) => level === 0);
   expect(leaves.map(({ nodes }) => nodes.length)).toEqual([3, 3, 3, 3]);
   let version = 0;
   return Object.assign(rig, {
@@ -100,7 +100,7 @@ describe("the log's layout", () => {
     rig.expectIntact();
   });
 
-  it('carried cleanses the block of a log that outgrows a page', () => {
+  it('carried cleanses the group of a log that outgrows a page', () => {
     const rig = settled({ logLayout: 'carried' });
     rig.change(0, 40);
     expect(rig.index.parts.counters.cleansings).toBe(1);
@@ -121,7 +121,7 @@ describe("the log's layout", () => {
 });
 
 describe('early cleansing', () => {
-  /** Every leaf has a log. Returns how many of the four blocks are cleansed within `requests`. */
+  /** Every leaf has a log. Returns how many of the four groups are cleansed within `requests`. */
   function cleansed(cleansing, requests, writeShare) {
     const rig = settled({ cleansing });
     for (const leaf of EACH_LEAF) rig.change(leaf, 20);
@@ -139,7 +139,7 @@ describe('early cleansing', () => {
     expect(cleansed('full', 2000, 0)).toBe(0);
   });
 
-  it.each(['read-share', 'read-cost'])('%s cleanses each block once for reads alone, but not at once', (cleansing) => {
+  it.each(['read-share', 'read-cost'])('%s cleanses each group once for reads alone, but not at once', (cleansing) => {
     expect(cleansed(cleansing, 100, 0)).toBe(0);
     expect(cleansed(cleansing, 2000, 0)).toBe(4);
   });
@@ -151,19 +151,19 @@ describe('early cleansing', () => {
   it('idle cleanses all once nothing uses the index', () => {
     const rig = settled({ cleansing: 'idle' });
     for (const leaf of EACH_LEAF) rig.change(leaf, 20);
-    const sectors = () => [...rig.index.parts.table.blocks()].reduce((sum, block) => sum + sectorCount(block), 0);
+    const sectors = () => [...rig.index.parts.table.groups()].reduce((sum, group) => sum + sectorCount(group), 0);
     rig.spare();
     expect(sectors()).toBeGreaterThan(0);
     rig.spare();
     expect(sectors()).toBe(0);
   });
 
-  it('passes over a block that was rewritten while it waited', () => {
+  it('passes over a group that was rewritten while it waited', () => {
     const rig = settled({ cleansing: 'idle' });
     rig.change(0, 20);
-    const { blocks, cleanser } = rig.index;
+    const { groups, cleanser } = rig.index;
     expect([cleanser.poll(), cleanser.poll()]).toEqual([false, true]);
-    blocks.divide(rig.node(0).block, 2);
+    groups.divide(rig.node(0).group, 2);
     expect(cleanser.step()).toBe(false);
     rig.expectIntact();
   });

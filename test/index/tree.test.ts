@@ -68,14 +68,14 @@ describe('the tree against a sorted map', () => {
     expect(tallest).toBeGreaterThan(2);
     for (const [high, low] of model.values()) rig.index.tree.delete(high, low);
     expect(rig.check()).toEqual([]);
-    expect(rig.index.parts.table.blockCount).toBe(1);
+    expect(rig.index.parts.table.groupCount).toBe(1);
   });
 });
 
 it.each([1, 4])('fills its nodes when keys ascend in %i places', (places) => {
   const { index } = newIndex();
   for (let key = 0; key < 2000; key++) index.tree.put(key % places, key, Buffer.alloc(36));
-  const leaves = [...index.parts.table.blocks()].filter(({ level }) => level === 0).flatMap(({ nodes }) => nodes);
+  const leaves = [...index.parts.table.groups()].filter(({ level }) => level === 0).flatMap(({ nodes }) => nodes);
   expect(leaves.length).toBeLessThan(2000 / 10 + 2 * places);
 });
 

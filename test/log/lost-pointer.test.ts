@@ -12,7 +12,7 @@ it('an image that loses every pointer gives back its last commit, wherever the a
   const random = new Random(1);
   const geometry = geometryOf(96, 16);
   const file = new UnkindFile(imageBytesOf(geometry));
-  const shape = { nodeBytes: 1024, blockBytes: 4096 };
+  const shape = { nodeBytes: 1024, groupBytes: 4096 };
   Store.format(ImageDevice.create(file, geometry, 1), { random: (bytes) => random.bytes(bytes), shape });
   const open = () => Store.open(ImageDevice.open(file, 'image', { salvage: findLostPointer }), { now: () => 0 });
   const object = 1;

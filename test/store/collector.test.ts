@@ -5,7 +5,7 @@ import { BLOCK, geometryOf, Rig } from './fixture.js';
 
 /** Fills a volume to 85%, and returns the means to overwrite it with skew. */
 function loaded(options) {
-  const rig = new Rig({ geometry: geometryOf(128, 32), shape: { nodeBytes: 2048, blockBytes: 16384 }, ...options });
+  const rig = new Rig({ geometry: geometryOf(128, 32), shape: { nodeBytes: 2048, groupBytes: 16384 }, ...options });
   const random = new Random(7);
   const object = rig.newObject();
   const blocks = Math.floor((0.85 * rig.store.space().usableBytes) / BLOCK);

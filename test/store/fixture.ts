@@ -15,7 +15,7 @@ export class Rig {
   timeMs = 0;
   problems = [];
 
-  constructor({ geometry = geometryOf(96, 16), shape = { nodeBytes: 1024, blockBytes: 4096 }, ...options } = {}) {
+  constructor({ geometry = geometryOf(96, 16), shape = { nodeBytes: 1024, groupBytes: 4096 }, ...options } = {}) {
     const random = new Random(1);
     this.options = {
       cacheBytes: 8192,

@@ -148,7 +148,7 @@ function addIndexProblem(
   if (first === VOLUME && !engine.frees.isReadable) for (const number of engine.frees.objects) touched.add(number);
   problems.push({ kind: 'index', message, files: [...touched].map((number) => names.pathOf(number)) });
 
-  if (engine.index.parts.table.find(node)?.block.level !== 0) return;
+  if (engine.index.parts.table.find(node)?.group.level !== 0) return;
   for (const number of touched) {
     const isDirectory =
       (survey.inodes.type[survey.rowOf(number)] ?? names.typeOfMissing(number)) === FileType.Directory;
@@ -160,7 +160,7 @@ function addIndexProblem(
 /** Without its branch, nothing says which keys a damaged leaf held. */
 function addHiddenLosses({ losses }: Report, problems: readonly StoreProblem[], { engine: { index } }: Store): void {
   const nodes = problems.flatMap((problem) => (problem.kind === 'index' ? [problem.node] : []));
-  const leaves = nodes.filter((node) => index.parts.table.find(node)?.block.level === 0);
+  const leaves = nodes.filter((node) => index.parts.table.find(node)?.group.level === 0);
   if (leaves.length === nodes.length || countDamagedLeaves(index) <= leaves.length) return;
   losses.push({ file: null, message: 'index leaves under a damaged branch were lost; any directory may lack entries' });
 }

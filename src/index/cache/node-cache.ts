@@ -1,7 +1,7 @@
 // Frames for the nodes in use, as slices of one buffer. Evicting a node writes nothing: its records stay in the
 // delayed-write buffer, and the next load merges them. A frame is valid only until the next node is asked for.
-import type { IndexNode } from '../block.js';
-import type { BlockTable } from '../block-table.js';
+import type { IndexNode } from '../group.js';
+import type { GroupTable } from '../group-table.js';
 import type { IndexCounters } from '../counters.js';
 import type { NodeLoad, NodeLoader } from '../node-loader.js';
 import type { RecordBuffer } from '../record-buffer.js';
@@ -15,7 +15,7 @@ export interface NodeCacheParts {
   readonly nodeBytes: number;
   readonly frameCount: number;
   readonly createPolicy: (context: CacheContext) => CachePolicy;
-  readonly table: BlockTable;
+  readonly table: GroupTable;
   readonly records: RecordBuffer;
   readonly loader: NodeLoader;
   readonly counters: IndexCounters;
@@ -39,7 +39,7 @@ export class NodeCache {
     this.policy = parts.createPolicy({
       frameCount: parts.frameCount,
       writeCost: () => this.#writeCost(),
-      clusterOf: (node) => parts.table.find(node)?.block.id ?? 0,
+      clusterOf: (node) => parts.table.find(node)?.group.id ?? 0,
       writeOut: (node) => parts.records.urge(node),
     });
   }

@@ -1,5 +1,5 @@
 // Which records leave memory first, when the delayed-write buffer is full.
-import type { Block, IndexNode } from '../block.js';
+import type { Group, IndexNode } from '../group.js';
 
 export interface Buffered {
   readonly node: IndexNode;
@@ -24,16 +24,16 @@ export class LargestFirst implements FlushOrder {
   }
 }
 
-/** After the HF-Tree, which moves a block's updates as a group. Siblings' sectors then share pages. */
-export class FullestBlockFirst implements FlushOrder {
+/** After the HF-Tree, which moves a group's updates as a group. Siblings' sectors then share pages. */
+export class FullestGroupFirst implements FlushOrder {
   rank(nodes: Buffered[]): Buffered[] {
-    const blocks = new Map<Block, { bytes: number; nodes: Buffered[] }>();
+    const groups = new Map<Group, { bytes: number; nodes: Buffered[] }>();
     for (const buffered of nodes) {
-      const group = blocks.get(buffered.node.block) ?? { bytes: 0, nodes: [] };
+      const group = groups.get(buffered.node.group) ?? { bytes: 0, nodes: [] };
       group.bytes += buffered.bytes;
       group.nodes.push(buffered);
-      blocks.set(buffered.node.block, group);
+      groups.set(buffered.node.group, group);
     }
-    return [...blocks.values()].sort((one, other) => other.bytes - one.bytes).flatMap((group) => group.nodes);
+    return [...groups.values()].sort((one, other) => other.bytes - one.bytes).flatMap((group) => group.nodes);
   }
 }

@@ -1,5 +1,5 @@
 // How a node's log lies on the device. Either way it is the same string of bytes, so layouts can follow each other.
-import { type IndexNode, loggedBytes } from '../block.js';
+import { type IndexNode, loggedBytes } from '../group.js';
 import { SECTOR_BYTES } from '../shape.js';
 
 export interface Placing {

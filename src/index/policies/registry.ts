@@ -3,10 +3,10 @@ import type { Random } from '../../base/random.js';
 import { KIB } from '../../base/size.js';
 import type { NodeParts } from '../parts.js';
 import { AsReadsDominate, type CleansingPolicy, OnceReadsHavePaid, WhenFull, WhenIdle } from './cleansing.js';
-import { FullestBlockFirst, LargestFirst, OldestFirst } from './flush-order.js';
+import { FullestGroupFirst, LargestFirst, OldestFirst } from './flush-order.js';
 import { CarriedForward, Chained } from './log-layout.js';
 
-export const FLUSH_ORDERS = { oldest: OldestFirst, largest: LargestFirst, 'fullest-block': FullestBlockFirst };
+export const FLUSH_ORDERS = { oldest: OldestFirst, largest: LargestFirst, 'fullest-block': FullestGroupFirst };
 export const LOG_LAYOUTS = { chained: Chained, carried: CarriedForward };
 export const CLEANSINGS = {
   full: WhenFull,

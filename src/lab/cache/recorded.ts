@@ -7,7 +7,7 @@ import type { Trace } from './trace.js';
 
 /**
  * The node accesses of the filesystem under the postmark-like load. They are recorded behind a cache that holds the
- * whole index, so that no policy shapes them. A node's cluster is the d-IPL block that it was last in.
+ * whole index, so that no policy shapes them. A node's cluster is the d-IPL group that it was last in.
  */
 export function recordedTrace(scale: number): Trace {
   const load = LOADS.postmark(scale);

@@ -1,6 +1,6 @@
 // The FD-Buffer paper's synthetic traces: reads and writes follow Zipf distributions of their own over the same pages.
 import { Random } from '../../base/random.js';
-import { DEFAULT_SHAPE, nodesPerBlock } from '../../index/shape.js';
+import { DEFAULT_SHAPE, nodesPerGroup } from '../../index/shape.js';
 import { shuffled } from '../shuffle.js';
 import { Zipf } from '../zipf.js';
 import { EPOCHS, type Schedule, type Trace } from './trace.js';
@@ -27,6 +27,6 @@ export function syntheticTrace(setup: Synthetic, writeShare: Schedule): Trace {
       pages[at] = pageOfRank[ranks[writes[at]!]!.draw(random)]!;
     }
   }
-  const clusters = pageOfRank.map((_, page) => page / nodesPerBlock(DEFAULT_SHAPE));
+  const clusters = pageOfRank.map((_, page) => page / nodesPerGroup(DEFAULT_SHAPE));
   return { pages, writes, clusters, frameCount: setup.frames };
 }

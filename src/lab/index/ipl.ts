@@ -5,7 +5,7 @@ import { NO_PAGE } from '../../index/cache/cache-policy.js';
 import { createCachePolicy } from '../../index/cache/registry.js';
 import type { WritePath } from '../../index/logged-index.js';
 import { HEADER_BYTES, usedBytes } from '../../index/node.js';
-import { nodesPerBlock, SECTOR_BYTES } from '../../index/shape.js';
+import { nodesPerGroup, SECTOR_BYTES } from '../../index/shape.js';
 import { WatchedPolicy } from '../watched-policy.js';
 import { NAND_PAGE_BYTES, NAND_SHAPE, NandIndex, NODE_PAGES } from './nand.js';
 import type { Counts } from './row.js';
@@ -51,7 +51,7 @@ class IplAccounts {
   }
 
   #place(node: number): IplBlock {
-    let block = this.blocks.find(({ nodes }) => nodes.length < nodesPerBlock(NAND_SHAPE));
+    let block = this.blocks.find(({ nodes }) => nodes.length < nodesPerGroup(NAND_SHAPE));
     if (block === undefined) this.blocks.push((block = { nodes: [], sectors: 0 }));
     block.nodes.push(node);
     this.#blockOf.set(node, block);
@@ -76,7 +76,7 @@ class IplWriter extends WholeNodeWriter {
   override step(): void {
     const { loader, records, table } = this.path.parts;
     const [first] = this.path.queue.nodes();
-    for (const node of first!.block.nodes) {
+    for (const node of first!.group.nodes) {
       if (node.origin.kind === 'ghost') {
         this.#accounts.keepOnly((id) => table.find(id) !== undefined);
         loader.load(node, this.#frame);

@@ -4,12 +4,12 @@ import { ByteWriter } from '../../base/codec.js';
 import { KIB } from '../../base/size.js';
 import { type IndexOptions, LoggedIndex } from '../../index/logged-index.js';
 import type { IndexMedium } from '../../index/medium.js';
-import { sectorCount } from '../../index/block.js';
+import { sectorCount } from '../../index/group.js';
 import { SECTOR_BYTES, type TreeShape } from '../../index/shape.js';
 import type { Counts } from './row.js';
 import { EagerWriter, optionsOf, type Scheme, writeAllRecords } from './schemes.js';
 
-export const NAND_SHAPE: TreeShape = { nodeBytes: 8 * KIB, blockBytes: 128 * KIB };
+export const NAND_SHAPE: TreeShape = { nodeBytes: 8 * KIB, groupBytes: 128 * KIB };
 export const NAND_PAGE_BYTES = 2 * KIB;
 export const NODE_PAGES = NAND_SHAPE.nodeBytes / NAND_PAGE_BYTES;
 /** The paper has no commits. Delayed writes need a journal, so they alone pay for one. */
@@ -81,8 +81,8 @@ export class NandIndex {
   }
 
   get blockCount(): number {
-    const { blockCount, nodeCount } = this.index.parts.table;
-    return this.#scheme.dIpl ? blockCount : Math.ceil((nodeCount * NAND_SHAPE.nodeBytes) / NAND_SHAPE.blockBytes);
+    const { groupCount, nodeCount } = this.index.parts.table;
+    return this.#scheme.dIpl ? groupCount : Math.ceil((nodeCount * NAND_SHAPE.nodeBytes) / NAND_SHAPE.groupBytes);
   }
 
   get counts(): Counts {
@@ -90,11 +90,11 @@ export class NandIndex {
     const logPages = this.#scheme.delayedWrites ? this.#medium.sectorPages : counters.sectorsWritten;
     return {
       nodeSplits: counters.nodeSplits,
-      blockSplits: counters.blockSplits,
+      blockSplits: counters.groupSplits,
       cleansings: counters.cleansings,
       // Whole nodes are written from their frames, though the lab's writer comes too late and loads them again.
       pagesRead: (this.#scheme.dIpl ? loader.imagesRead : counters.misses) * NODE_PAGES + loader.logPagesRead,
-      pagesWritten: this.index.blocks.imagesWritten * NODE_PAGES + logPages + this.#journalPages,
+      pagesWritten: this.index.groups.imagesWritten * NODE_PAGES + logPages + this.#journalPages,
     };
   }
 
@@ -114,8 +114,8 @@ export class NandIndex {
 
   /** The paper's read optimization. */
   cleanseAll(): void {
-    const { blocks, parts } = this.index;
-    for (const block of [...parts.table.blocks()]) if (sectorCount(block) > 0) blocks.cleanse(block);
+    const { groups, parts } = this.index;
+    for (const group of [...parts.table.groups()]) if (sectorCount(group) > 0) groups.cleanse(group);
   }
 
   #writeRun(): void {

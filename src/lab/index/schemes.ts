@@ -63,6 +63,6 @@ export class EagerWriter implements RecordWriter {
 export class WholeNodeWriter extends EagerWriter {
   override step(): void {
     const [node] = this.path.queue.nodes();
-    this.path.blocks.divide(node!.block, Infinity);
+    this.path.groups.divide(node!.group, Infinity);
   }
 }

@@ -48,8 +48,8 @@ function countersOf(store: Store) {
 function adopt({ store }: Volume, { dIpl, delayedWrites }: Scheme): void {
   const { index } = store.engine;
   const { table } = index.parts;
-  for (const block of dIpl ? [] : [...table.blocks()]) {
-    store.operate('keep', () => table.holds(block) && index.blocks.divide(block, Infinity));
+  for (const group of dIpl ? [] : [...table.groups()]) {
+    store.operate('keep', () => table.holds(group) && index.groups.divide(group, Infinity));
   }
   if (!delayedWrites) {
     const { beforeCommit } = store;

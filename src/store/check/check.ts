@@ -96,7 +96,7 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
 
   const account = (check: () => void) => note(check, (message) => ({ kind: 'accounts', message }));
   const { table } = index.parts;
-  for (const { pages, nodes } of table.blocks()) {
+  for (const { pages, nodes } of table.groups()) {
     for (const page of pages) account(() => claim(page, BLOCK_BYTES, (stream) => stream === Stream.Nodes));
     for (const sector of nodes.flatMap((node) => node.sectors)) {
       account(() => claim(table.pageOf(sector), SECTOR_BYTES, (stream) => stream === Stream.Sectors));

@@ -1,8 +1,8 @@
-// Makes a sound tree of whatever leaves can be read. The block table lists every leaf, so a damaged branch loses
+// Makes a sound tree of whatever leaves can be read. The group table lists every leaf, so a damaged branch loses
 // nothing. A damaged leaf is dropped whole: an earlier version of it would bring back bytes that were since replaced.
 import { ByteWriter } from '../../base/codec.js';
 import { Damage, verify } from '../../base/errors.js';
-import type { IndexNode } from '../../index/block.js';
+import type { IndexNode } from '../../index/group.js';
 import { compareKeys, type Key } from '../../index/check.js';
 import type { LoggedIndex } from '../../index/logged-index.js';
 import { cellCount, CHILD_BYTES, clearNode, HEADER_BYTES, keyHigh, keyLow, SLOT_BYTES } from '../../index/node.js';
@@ -19,7 +19,7 @@ export function rebuildTree(index: LoggedIndex): number {
   const { cache, shape, table } = index.parts;
   const frame = Buffer.alloc(shape.nodeBytes);
   const nodes = nodesOf(index);
-  const leafCount = nodes.filter((node) => node.block.level === 0).length;
+  const leafCount = nodes.filter((node) => node.group.level === 0).length;
   const leaves = nodes.flatMap((node) => soundLeaf(index, node, frame) ?? []);
   const isSteady = leaves.length === leafCount || leafCount - leaves.length === countDamagedLeaves(index);
   verify(isSteady, 'reads of the index fail at times');
@@ -49,15 +49,15 @@ export function rebuildTree(index: LoggedIndex): number {
 /** Those under a damaged branch too, which a walk from the root does not reach. */
 export function countDamagedLeaves(index: LoggedIndex): number {
   const frame = Buffer.alloc(index.parts.shape.nodeBytes);
-  return nodesOf(index).filter((node) => node.block.level === 0 && !soundLeaf(index, node, frame)).length;
+  return nodesOf(index).filter((node) => node.group.level === 0 && !soundLeaf(index, node, frame)).length;
 }
 
 function nodesOf({ parts }: LoggedIndex): IndexNode[] {
-  return [...parts.table.blocks()].flatMap((block) => block.nodes).filter((node) => !node.retired);
+  return [...parts.table.groups()].flatMap((group) => group.nodes).filter((node) => !node.retired);
 }
 
 function soundLeaf({ parts }: LoggedIndex, node: IndexNode, frame: Buffer): (Subtree & { last: Key }) | undefined {
-  if (node.block.level > 0) return undefined;
+  if (node.group.level > 0) return undefined;
   try {
     parts.loader.load(node, frame);
   } catch (error) {
@@ -74,5 +74,5 @@ function createBranch(index: LoggedIndex, level: number, children: readonly Subt
   children.forEach(({ id, first }, cell) => encodeInsert(records, cell, ...first, childValue(id)));
   clearNode(frame, level);
   applyRecords(frame, records.buffer, records.length);
-  return { id: index.blocks.create(level, frame), first: children[0]!.first };
+  return { id: index.groups.create(level, frame), first: children[0]!.first };
 }

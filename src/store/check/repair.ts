@@ -101,7 +101,7 @@ function recount({ counters, index, log, map }: Engine): { unsound: Key[]; pendi
   }
 
   const { table } = index.parts;
-  for (const { pages, nodes } of table.blocks()) {
+  for (const { pages, nodes } of table.groups()) {
     for (const page of pages) claimPage(page, BLOCK_BYTES, Stream.Nodes);
     for (const sector of nodes.flatMap((node) => node.sectors)) {
       claimPage(table.pageOf(sector), SECTOR_BYTES, Stream.Sectors);

@@ -164,14 +164,14 @@ export class Relocation {
   /** Cleansing marks a damaged leaf as lost, so that it cannot come back and name blocks whose zone has been reset. */
   #giveUpOn(damage: Damage): void {
     const { index, onDamage } = this.#engine;
-    const leaf = damage instanceof NodeDamage && damage.node.block.level === 0 ? damage.node.id : undefined;
+    const leaf = damage instanceof NodeDamage && damage.node.group.level === 0 ? damage.node.id : undefined;
     if (leaf === undefined) {
       if (!this.#metDamagedBranch) onDamage(damage);
       this.#metDamagedBranch = this.#hasMetDamagedBranch = true;
       return;
     }
     const node = () => index.parts.table.node(leaf);
-    if (node().origin.kind !== 'lost') index.blocks.cleanse(node().block);
+    if (node().origin.kind !== 'lost') index.groups.cleanse(node().group);
     // If it could be read this time, its blocks are still wanted.
     if (node().origin.kind !== 'lost') this.#metDamagedBranch = true;
   }

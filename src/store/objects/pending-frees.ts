@@ -162,7 +162,7 @@ export class PendingFrees {
   /** Reports the damage. Only a leaf that is marked as lost can never come back. */
   #mayHideEntries(damage: Damage): boolean {
     this.#onDamage(damage);
-    return !(damage instanceof NodeDamage && damage.node.block.level === 0 && damage.node.origin.kind === 'lost');
+    return !(damage instanceof NodeDamage && damage.node.group.level === 0 && damage.node.origin.kind === 'lost');
   }
 
   #add(range: Range): void {

@@ -1,15 +1,15 @@
-// The block table says where every node lies, so parents name children by id and a move never climbs the tree.
+// The group table says where every node lies, so parents name children by id and a move never climbs the tree.
 // Each change to it is also an event for the next run, and recovery replays events through the same methods.
 // Together the events are the run's list of nodes written out: they make buffered records obsolete.
 import { ByteReader, ByteWriter } from '../base/codec.js';
 import { Damage, verify } from '../base/errors.js';
 import {
   addNode,
-  type Block,
-  decodeBlock,
+  type Group,
+  decodeGroup,
   decodeOrigin,
   decodeSectors,
-  encodeBlock,
+  encodeGroup,
   encodeOrigin,
   encodeSectors,
   type IndexNode,
@@ -17,22 +17,22 @@ import {
   MAX_ID,
   type NodeOrigin,
   type Sector,
-} from './block.js';
+} from './group.js';
 import type { IndexMedium } from './medium.js';
 import type { RecordBuffer } from './record-buffer.js';
-import { nodesPerBlock, SECTOR_BYTES, type TreeShape } from './shape.js';
+import { nodesPerGroup, SECTOR_BYTES, type TreeShape } from './shape.js';
 
-const Event = { Block: 1, Ghost: 2, Sectors: 3, Retire: 4, PageMoved: 5, SectorMoved: 6 } as const;
+const Event = { Group: 1, Ghost: 2, Sectors: 3, Retire: 4, PageMoved: 5, SectorMoved: 6 } as const;
 
-/** Upper bounds on what each part of a block takes when encoded. */
-const ENCODED_BYTES = { block: 9, page: 6, node: 21, sector: 12 };
+/** Upper bounds on what each part of a group takes when encoded. */
+const ENCODED_BYTES = { group: 9, page: 6, node: 21, sector: 12 };
 
-export class BlockTable {
+export class GroupTable {
   readonly #shape: TreeShape;
   readonly #medium: IndexMedium;
   readonly #records: RecordBuffer;
   readonly #nodes = new Map<number, IndexNode>();
-  readonly #blocks = new Map<number, Block>();
+  readonly #groups = new Map<number, Group>();
   readonly #events = new ByteWriter();
   #replaying = false;
   #lastId = 0;
@@ -46,8 +46,8 @@ export class BlockTable {
     this.#records = records;
   }
 
-  get blockCount(): number {
-    return this.#blocks.size;
+  get groupCount(): number {
+    return this.#groups.size;
   }
 
   get nodeCount(): number {
@@ -63,16 +63,16 @@ export class BlockTable {
   }
 
   get encodedBytes(): number {
-    const { block, page, node, sector } = ENCODED_BYTES;
-    return this.blockCount * block + this.#pageCount * page + this.nodeCount * node + this.#sectorCount * sector;
+    const { group, page, node, sector } = ENCODED_BYTES;
+    return this.groupCount * group + this.#pageCount * page + this.nodeCount * node + this.#sectorCount * sector;
   }
 
-  blocks(): IterableIterator<Block> {
-    return this.#blocks.values();
+  groups(): IterableIterator<Group> {
+    return this.#groups.values();
   }
 
-  holds(block: Block): boolean {
-    return this.#blocks.get(block.id) === block;
+  holds(group: Group): boolean {
+    return this.#groups.get(group.id) === group;
   }
 
   find(id: number): IndexNode | undefined {
@@ -81,34 +81,34 @@ export class BlockTable {
 
   node(id: number): IndexNode {
     const node = this.#nodes.get(id);
-    if (node === undefined) throw new Damage(`index node ${id} is not in the block table`);
+    if (node === undefined) throw new Damage(`index node ${id} is not in the group table`);
     return node;
   }
 
-  /** An id for a node or a block. */
+  /** An id for a node or a group. */
   newId(): number {
     do this.#lastId = (this.#lastId % MAX_ID) + 1;
-    while (this.#nodes.has(this.#lastId) || this.#blocks.has(this.#lastId));
+    while (this.#nodes.has(this.#lastId) || this.#groups.has(this.#lastId));
     return this.#lastId;
   }
 
-  /** Takes the place of the block with the same id, and of all its nodes' buffered records. An empty one is freed. */
-  setBlock(block: Block): void {
-    if (!this.#replaying) encodeBlock(this.#events.varint(Event.Block), block);
-    this.#removeBlock(block.id);
-    if (block.nodes.length === 0) return;
-    this.#blocks.set(block.id, block);
-    this.#pageCount += block.pages.length;
-    for (const node of block.nodes) this.#addNode(node);
+  /** Takes the place of the group with the same id, and of all its nodes' buffered records. An empty one is freed. */
+  setGroup(group: Group): void {
+    if (!this.#replaying) encodeGroup(this.#events.varint(Event.Group), group);
+    this.#removeGroup(group.id);
+    if (group.nodes.length === 0) return;
+    this.#groups.set(group.id, group);
+    this.#pageCount += group.pages.length;
+    for (const node of group.nodes) this.#addNode(node);
   }
 
   addGhost(id: number, origin: NodeOrigin): void {
     verify(origin.kind === 'ghost', 'a ghost has no source');
     encodeOrigin(this.#events.varint(Event.Ghost).varint(id), origin);
     const source = this.node(origin.source);
-    const { block } = source;
-    verify(block.nodes.length < nodesPerBlock(this.#shape), 'a block has too many nodes');
-    this.#addNode(addNode(block, id, origin, block.nodes.indexOf(source) + 1));
+    const { group } = source;
+    verify(group.nodes.length < nodesPerGroup(this.#shape), 'a group has too many nodes');
+    this.#addNode(addNode(group, id, origin, group.nodes.indexOf(source) + 1));
   }
 
   /** The node's log is now its first `keptCount` sectors and then these, which take in buffered records. */
@@ -119,7 +119,7 @@ export class BlockTable {
     node.sectors.push(...sectors);
     this.#sectorCount += sectors.length;
     const gained = loggedBytes(node) - before;
-    verify(gained >= 0 && node.sectors.length * SECTOR_BYTES <= this.#shape.blockBytes, 'a log has a wrong length');
+    verify(gained >= 0 && node.sectors.length * SECTOR_BYTES <= this.#shape.groupBytes, 'a log has a wrong length');
     this.#records.writtenOut(node.id, gained);
   }
 
@@ -127,19 +127,19 @@ export class BlockTable {
   retire(node: IndexNode): void {
     this.#events.varint(Event.Retire).varint(node.id);
     node.retired = true;
-    const { nodes, id } = node.block;
+    const { nodes, id } = node.group;
     if (nodes.every((sibling) => sibling.retired)) {
-      this.#removeBlock(id);
+      this.#removeGroup(id);
     } else if (!nodes.some(({ origin }) => origin.kind === 'ghost' && origin.source === node.id)) {
       nodes.splice(nodes.indexOf(node), 1);
       this.#removeNode(node);
     }
   }
 
-  movePage(block: Block, index: number, page: number): void {
-    this.#events.varint(Event.PageMoved).varint(block.id).varint(index).varint(page);
-    this.#release(block.pages[index]!, this.#medium.pageBytes);
-    block.pages[index] = page;
+  movePage(group: Group, index: number, page: number): void {
+    this.#events.varint(Event.PageMoved).varint(group.id).varint(index).varint(page);
+    this.#release(group.pages[index]!, this.#medium.pageBytes);
+    group.pages[index] = page;
   }
 
   moveSector(node: IndexNode, index: number, location: number): void {
@@ -160,7 +160,7 @@ export class BlockTable {
 
   encodeAll(out: ByteWriter): void {
     out.varint(this.#lastId);
-    for (const block of this.#blocks.values()) encodeBlock(out.varint(Event.Block), block);
+    for (const group of this.#groups.values()) encodeGroup(out.varint(Event.Group), group);
     out.varint(0);
     this.#events.length = 0;
   }
@@ -176,7 +176,7 @@ export class BlockTable {
   }
 
   #replayEvent(event: number, reader: ByteReader): void {
-    if (event === Event.Block) return this.setBlock(decodeBlock(reader, this.#shape));
+    if (event === Event.Group) return this.setGroup(decodeGroup(reader, this.#shape));
     const id = reader.varint(MAX_ID);
     switch (event) {
       case Event.Ghost:
@@ -186,14 +186,14 @@ export class BlockTable {
       case Event.Retire:
         return this.retire(this.node(id));
       case Event.PageMoved: {
-        const block = this.#blocks.get(id);
-        verify(block, 'a moved page has no block');
-        return this.movePage(block, reader.varint(block.pages.length - 1), reader.varint());
+        const group = this.#groups.get(id);
+        verify(group, 'a moved page has no group');
+        return this.movePage(group, reader.varint(group.pages.length - 1), reader.varint());
       }
       case Event.SectorMoved:
         return this.moveSector(this.node(id), reader.varint(this.node(id).sectors.length - 1), reader.varint());
       default:
-        throw new Damage(`the block table has an event of unknown kind ${event}`);
+        throw new Damage(`the group table has an event of unknown kind ${event}`);
     }
   }
 
@@ -211,13 +211,13 @@ export class BlockTable {
     if (node.origin.kind === 'ghost') this.ghostCount--;
   }
 
-  #removeBlock(id: number): void {
-    const block = this.#blocks.get(id);
-    if (block === undefined) return;
-    this.#blocks.delete(id);
-    for (const node of block.nodes) this.#removeNode(node);
-    for (const page of block.pages) this.#release(page, this.#medium.pageBytes);
-    this.#pageCount -= block.pages.length;
+  #removeGroup(id: number): void {
+    const group = this.#groups.get(id);
+    if (group === undefined) return;
+    this.#groups.delete(id);
+    for (const node of group.nodes) this.#removeNode(node);
+    for (const page of group.pages) this.#release(page, this.#medium.pageBytes);
+    this.#pageCount -= group.pages.length;
   }
 
   #releaseSectors(sectors: readonly Sector[]): void {
