@@ -12,6 +12,10 @@ export const WriteFlag = {
   DropSetId: 1,
   /** The kernel keeps the times, as it does with its write-back cache. */
   KeepTimes: 2,
+  /** With `DropSetId`: the caller is not in the file's group. */
+  OutsideGroup: 4,
+  /** The kernel is writing back pages. The change was made and allowed earlier, so no capability goes for it now. */
+  FromCache: 8,
 } as const;
 
 /** As in fallocate(2). */
@@ -52,7 +56,7 @@ export class Contents {
     const wanted = Math.min(data.length, store.limits.writeBytes, MAX_FILE_BYTES - offset);
     const length = store.writable ? store.fit(inode.number, offset, wanted) : wanted;
     if (length === 0) throw new Refusal('ENOSPC');
-    const xattrs = this.#withoutCapability(inode);
+    const xattrs = flags & WriteFlag.FromCache ? undefined : this.#withoutCapability(inode);
     const size = Math.max(inode.size, offset + length);
     const losesPrivilege = xattrs !== undefined || modeAfter(inode, flags) !== inode.mode;
     // What has been promised must not read as the end of the file, even if the volume fails first.
@@ -178,7 +182,7 @@ export function checkOffset(offset: number): void {
 }
 
 function modeAfter({ mode }: Inode, flags: number): number {
-  return flags & WriteFlag.DropSetId ? withoutSetId(mode) : mode;
+  return flags & WriteFlag.DropSetId ? withoutSetId(mode, (flags & WriteFlag.OutsideGroup) !== 0) : mode;
 }
 
 function prefix(buffer: Buffer, length: number): Buffer {

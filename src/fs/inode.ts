@@ -103,9 +103,9 @@ export function isFileType(type: number): boolean {
   return FILE_TYPES.has(type);
 }
 
-/** Without group execute, the set-gid bit marks mandatory locking and gives no privilege. */
-export function withoutSetId(mode: number): number {
-  return mode & ~(mode & GROUP_EXECUTE ? SET_UID | SET_GID : SET_UID);
+/** Without group execute, the set-gid bit gives no privilege, so it stays if a member of the group makes the change. */
+export function withoutSetId(mode: number, isOutsideGroup = false): number {
+  return mode & ~(mode & GROUP_EXECUTE || isOutsideGroup ? SET_UID | SET_GID : SET_UID);
 }
 
 export function timestampOf(milliseconds: number): Timestamp {
