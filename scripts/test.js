@@ -7,6 +7,7 @@ const TEST_TOOLS = {
   ...LOAD_TOOLS,
   chromium: 'chromium',
   git: 'git',
+  'libfuse.so.2': 'libfuse2',
   losetup: 'mount',
   'mkfs.ext4': 'e2fsprogs',
   rsync: 'rsync',

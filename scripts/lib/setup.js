@@ -1,17 +1,21 @@
 // Gets a checkout ready: system packages, npm's packages and the build.
+import { spawnSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { ROOT, run, say } from './run.js';
 
-/** What a mounted volume under load needs: each program, and its Debian package. */
-export const LOAD_TOOLS = { fusermount3: 'fuse3', fio: 'fio', postmark: 'postmark' };
+/** What a mounted volume under load needs: each program or library, and its Debian package. */
+export const LOAD_TOOLS = { fusermount3: 'fuse3', fio: 'fio', postmark: 'postmark', 'libzstd.so.1': 'libzstd1' };
 
 const TO_STDERR = { stdio: ['ignore', 2, 2] };
 
-/** Whether a program is on the path, or an absolute path exists. */
+/** Whether a program is on the path, an absolute path exists, or the loader knows a library such as `libc.so.6`. */
 export function isInstalled(program) {
   if (program.startsWith('/')) return existsSync(program);
+  if (/\.so\.\d+$/.test(program)) {
+    return spawnSync('/sbin/ldconfig', ['-p'], { encoding: 'utf8' }).stdout?.includes(`\t${program} `) === true;
+  }
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin'];
   return folders.some((folder) => existsSync(join(folder, program)));
 }

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { installSystemPackages } from '../../scripts/lib/setup.js';
+import { installSystemPackages, isInstalled } from '../../scripts/lib/setup.js';
 
 afterEach(() => vi.restoreAllMocks());
 
@@ -9,4 +9,8 @@ test('a user who is not root is told the one command that installs what is missi
   expect(() =>
     installSystemPackages({ sh: 'dash', 'no-such-a': 'one', 'no-such-b': 'one', '/no/such': 'two' }),
   ).toThrow(/\n {2}sudo apt-get install -y --no-install-recommends one two$/);
+});
+
+test('a library counts as installed when the loader knows it', () => {
+  expect(['libc.so.6', 'libc.so.66', 'c.so.6'].map(isInstalled)).toEqual([true, false, false]);
 });
