@@ -1,13 +1,15 @@
 // The system's programs for mounting and unmounting. They run as children, because a process that touches the mount
 // which it serves can wait for itself for ever.
 import { execFile } from 'node:child_process';
-import { accessSync, constants } from 'node:fs';
+import { accessSync, constants, existsSync } from 'node:fs';
 import { UserError } from '../base/errors.js';
 import { describeErrno } from './errno.js';
 import { SUBTYPE } from './mount-table.js';
-import { kernelFlags, type MountSettings } from './settings.js';
+import { CONTEXT_OPTIONS, kernelFlags, type MountOptions, type MountSettings } from './settings.js';
 
 export const FUSE_DEVICE = '/dev/fuse';
+/** Older versions of fusermount refuse these flags, and the kernel needs none of them. */
+const KEPT_BY_DAEMON = ['relatime', 'strictatime', 'nodiratime', 'lazytime'];
 
 export function isRoot(): boolean {
   return process.geteuid!() === 0;
@@ -30,13 +32,22 @@ export function escapeOption(value: string): string {
   return value.replace(/[\\,]/g, '\\$&');
 }
 
+/** The options that the kernel takes as text. As mount(8) does, it drops the labels where there is no SELinux. */
+export function kernelOptions(options: MountOptions): string[] {
+  const contexts = existsSync('/sys/fs/selinux/enforce') ? CONTEXT_OPTIONS.filter((name) => options[name]) : [];
+  return [
+    'default_permissions',
+    ...(options.allowOther ? ['allow_other'] : []),
+    ...contexts.map((name) => `${name}="${options[name]}"`),
+  ];
+}
+
 export function fusermountOptions({ image, options }: MountSettings): string {
   return [
     `fsname=${escapeOption(image)}`,
     `subtype=${SUBTYPE}`,
-    'default_permissions',
-    ...(options.allowOther ? ['allow_other'] : []),
-    ...kernelFlags(options),
+    ...kernelOptions(options),
+    ...kernelFlags(options).filter((name) => !KEPT_BY_DAEMON.includes(name)),
   ].join(',');
 }
 

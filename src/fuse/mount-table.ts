@@ -4,6 +4,8 @@ import { basename, dirname, join, resolve } from 'node:path';
 
 export const SUBTYPE = 'varve';
 export const MOUNT_TYPE = `fuse.${SUBTYPE}`;
+export const BLOCK_MOUNT_TYPE = `fuseblk.${SUBTYPE}`;
+const TYPES = [MOUNT_TYPE, BLOCK_MOUNT_TYPE];
 
 export interface Mount {
   readonly directory: string;
@@ -34,7 +36,7 @@ function allMounts(): ReturnType<typeof parseMountTable> {
 }
 
 export function varveMounts(): Mount[] {
-  return allMounts().filter(({ type }) => type === MOUNT_TYPE);
+  return allMounts().filter(({ type }) => TYPES.includes(type));
 }
 
 /** Whether `path` is `directory` or lies under it. Both are canonical. */
@@ -48,7 +50,7 @@ export function mountHolding(path: string): Mount | undefined {
     .filter(({ directory }) => isWithin(path, directory))
     .sort((first, second) => first.directory.length - second.directory.length)
     .at(-1);
-  return mount?.type === MOUNT_TYPE ? mount : undefined;
+  return mount && TYPES.includes(mount.type) ? mount : undefined;
 }
 
 export function mountOfImage(image: string): Mount | undefined {

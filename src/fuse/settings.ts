@@ -16,11 +16,40 @@ export interface MountOptions {
   readOnly: boolean;
   allowOther: boolean;
   atime: 'relatime' | 'noatime' | 'strictatime';
+  directoryAtime: boolean;
+  lazytime: boolean;
   suid: boolean;
   dev: boolean;
   exec: boolean;
+  symfollow: boolean;
   sync: boolean;
+  dirsync: boolean;
+  /** Mounts as `fuseblk`, the only kind of FUSE mount that hears of `sync` and `umount` in time. */
+  blockDevice: boolean;
+  context?: string;
+  fscontext?: string;
+  defcontext?: string;
+  rootcontext?: string;
 }
+
+/** SELinux labels, which are for the kernel. */
+export const CONTEXT_OPTIONS = ['context', 'fscontext', 'defcontext', 'rootcontext'] as const;
+
+/** What a remount can change in the daemon. */
+export const LIVE_OPTIONS = [
+  'readOnly',
+  'atime',
+  'directoryAtime',
+  'lazytime',
+  'suid',
+  'dev',
+  'exec',
+  'symfollow',
+  'sync',
+  'dirsync',
+  'logLevel',
+] as const;
+export type LiveOptions = Pick<MountOptions, (typeof LIVE_OPTIONS)[number]>;
 
 export interface MountSettings {
   /** Both paths are canonical. */
@@ -29,8 +58,9 @@ export interface MountSettings {
   readonly options: MountOptions;
 }
 
-/** The options that the kernel enforces, whatever the filesystem. */
-export function kernelFlags({ readOnly, suid, dev, exec, sync, atime }: MountOptions) {
+/** The flags of mount(2) that the options stand for. */
+export function kernelFlags(options: MountOptions) {
+  const { readOnly, suid, dev, exec, symfollow, sync, dirsync, atime, directoryAtime, lazytime } = options;
   const flags = {
     ro: readOnly,
     suid,
@@ -38,8 +68,14 @@ export function kernelFlags({ readOnly, suid, dev, exec, sync, atime }: MountOpt
     dev,
     nodev: !dev,
     noexec: !exec,
+    nosymfollow: !symfollow,
     sync,
+    dirsync,
     noatime: atime === 'noatime',
+    relatime: atime === 'relatime',
+    strictatime: atime === 'strictatime',
+    nodiratime: !directoryAtime,
+    lazytime,
   };
   return (Object.keys(flags) as (keyof typeof flags)[]).filter((name) => flags[name]);
 }

@@ -31,18 +31,21 @@ export class Volume {
   readonly meter = new Meter();
   readonly control: ControlServer;
   readonly log: Logger;
+  /** As they are now: a remount changes some. */
+  readonly options: MountOptions;
   #lastProblem = { message: '', atMs: 0 };
 
   constructor(device: ZonedDevice, options: MountOptions, log: Logger) {
-    const { readOnly, placement, victim, cacheBytes, cachePolicy, commitSeconds, atime } = options;
+    const { readOnly, placement, victim, cacheBytes, cachePolicy, commitSeconds } = options;
     const onProblem = (message: string): void => log.error(message);
     this.log = log;
+    this.options = { ...options };
     this.store = Store.open(device, {
       now: () => performance.now(),
       commitIntervalMs: commitSeconds * 1000,
       ...{ readOnly, placement, victim, cacheBytes, cachePolicy, onProblem },
     });
-    this.filesystem = new Filesystem(this.store, { now: wallClock(), atime, onProblem });
+    this.filesystem = new Filesystem(this.store, { now: wallClock(), atime: options.atime, onProblem });
     this.control = new ControlServer(this.store, this.meter);
   }
 
@@ -69,6 +72,17 @@ export class Volume {
       this.errnoOf(error, 'write', { inode });
     }
     return written;
+  }
+
+  /** A driver calls this after each change but a write, and before it replies. The kernel syncs writes itself. */
+  commitIfAsked(change: 'name' | 'inode'): void {
+    const { sync, dirsync } = this.options;
+    if (sync || (dirsync && change === 'name')) this.filesystem.fsync();
+  }
+
+  /** One bounded piece of background work. Returns the milliseconds until more is due. */
+  step(): number {
+    return this.store.step();
   }
 
   /** Makes all durable. It refuses with EIO if the volume had failed. */

@@ -3,12 +3,15 @@ import { spawnSync } from 'node:child_process';
 import { closeSync, constants, openSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
 import { libc } from '../../base/libc.js';
+import { BLOCK_BYTES } from '../../base/size.js';
 import { describeErrno, lastErrno } from '../errno.js';
-import { FUSE_DEVICE, fusermountFailure, fusermountOptions, isRoot } from '../fusermount.js';
-import { MOUNT_TYPE } from '../mount-table.js';
-import { kernelFlags, type MountSettings } from '../settings.js';
+import { FUSE_DEVICE, fusermountFailure, fusermountOptions, isRoot, kernelOptions } from '../fusermount.js';
+import { withEmptyLoop } from '../loop-device.js';
+import { callMount } from '../mount-call.js';
+import { BLOCK_MOUNT_TYPE, MOUNT_TYPE } from '../mount-table.js';
+import type { MountSettings } from '../settings.js';
 
-const MOUNT_FLAGS = { ro: 1, nosuid: 2, nodev: 4, noexec: 8, sync: 16, noatime: 1024, suid: 0, dev: 0 };
+const BLOCK_SIZE = `blksize=${BLOCK_BYTES}`;
 
 const AF_UNIX = 1;
 const SOCK_STREAM = 1;
@@ -25,17 +28,16 @@ function mountDirectly({ image, directory, options }: MountSettings): number {
     `fd=${descriptor}`,
     `rootmode=${constants.S_IFDIR.toString(8)}`,
     `user_id=0,group_id=${process.getgid!()}`,
-    'default_permissions',
-    ...(options.allowOther ? ['allow_other'] : []),
+    ...kernelOptions(options),
   ];
-  const flags = kernelFlags(options).reduce((bits, name) => bits | MOUNT_FLAGS[name], 0);
-  const mount = libc().library.func('int mount(const char *, const char *, const char *, unsigned long, const char *)');
-  if (mount(image, directory, MOUNT_TYPE, flags, data.join(',')) === 0) return descriptor;
-
-  const code = lastErrno();
-  closeSync(descriptor);
-  const wayOut = code === 'EPERM' ? 'in a container, add --cap-add SYS_ADMIN' : 'see `dmesg`';
-  throw new UserError(`the kernel refused to mount on ${directory}: ${describeErrno(code)}; ${wayOut}`);
+  try {
+    if (!options.blockDevice) callMount(image, directory, MOUNT_TYPE, options, data);
+    else withEmptyLoop(image, (loop) => callMount(loop, directory, BLOCK_MOUNT_TYPE, options, [...data, BLOCK_SIZE]));
+    return descriptor;
+  } catch (error) {
+    closeSync(descriptor);
+    throw error;
+  }
 }
 
 function mountThroughFusermount(settings: MountSettings): number {
