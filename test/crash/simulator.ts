@@ -6,7 +6,7 @@ import { Random } from '../../src/base/random.js';
 import { ROOT } from '../../src/fs/filesystem.js';
 import { type Command, type Fault, PowerCut } from '../../src/zns/memory-device.js';
 import { matchPrefix } from '../fs/comparison.js';
-import { formatTiny, pickPolicies } from '../fs/settings.js';
+import { formatBySeed, hasLargeZones, pickPolicies } from '../fs/settings.js';
 import { errnoOf, type Volume } from '../fs/volume.js';
 import { Workload } from '../fs/workload.js';
 
@@ -30,6 +30,7 @@ export function newTally() {
     nodeSplits: 0,
     cleansings: 0,
     collectedBytes: 0,
+    collectedBytesOfLargeZones: 0,
   };
 }
 export type Tally = ReturnType<typeof newTally>;
@@ -61,7 +62,7 @@ class Life {
   constructor(seed: number, tally: Tally, prepare?: (volume: Volume) => void) {
     this.#random = new Random(seed);
     this.#tally = tally;
-    this.#volume = formatTiny(this.#random);
+    this.#volume = formatBySeed(seed, this.#random);
     this.#workload = new Workload(this.#volume, this.#random);
     prepare?.(this.#volume);
   }
@@ -69,6 +70,7 @@ class Life {
   begin() {
     this.#emptyBlocks = this.#volume.mount(pickPolicies(this.#random)).fs.statfs().freeBlocks;
     this.#workload.run(this.#random.below(400));
+    if (hasLargeZones(this.#volume)) this.#age();
   }
 
   crash() {
@@ -103,6 +105,15 @@ class Life {
     this.#tally.nodeSplits += index.nodeSplits;
     this.#tally.cleansings += index.cleansings;
     this.#tally.collectedBytes += gcBytes;
+    if (hasLargeZones(volume)) this.#tally.collectedBytesOfLargeZones += gcBytes;
+  }
+
+  /** Goes on until the device has been written over once, so that the cuts find the collector at work. */
+  #age() {
+    const { store } = this.#volume;
+    for (let rounds = 0; rounds < 30 && store.stats().writes.deviceBytes < store.space().deviceBytes; rounds++) {
+      this.#workload.run(100);
+    }
   }
 
   #remount() {

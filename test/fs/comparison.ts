@@ -6,6 +6,7 @@ import type { Volume } from './volume.js';
 
 export type SeenNode = Node & { blocks: number };
 
+const ZEROS = Buffer.alloc(BLOCK);
 const SCALARS = ['mode', 'uid', 'gid', 'links', 'size', 'rdev', 'parent', 'atime', 'mtime', 'ctime', 'target'] as const;
 
 const millisecondsOf = ({ seconds, nanoseconds }: Timestamp) => seconds * 1000 + nanoseconds / 1e6;
@@ -74,7 +75,8 @@ export function difference(expected: Node | undefined, seen: SeenNode | undefine
   }
   for (const index of new Set([...expected.data.keys(), ...seen.data.keys()])) {
     const [block, seenBlock] = [expected.data.get(index), seen.data.get(index) as Buffer | undefined];
-    if (block instanceof Buffer ? !seenBlock?.equals(block) : seenBlock) return `block ${index} differs`;
+    // A block of zeros may show as a hole.
+    if (block instanceof Buffer ? !block.equals(seenBlock ?? ZEROS) : seenBlock) return `block ${index} differs`;
   }
   return undefined;
 }

@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { matchPrefix } from './comparison.js';
-import { formatTiny, pickPolicies } from './settings.js';
+import { formatBySeed, pickPolicies } from './settings.js';
 import { Workload } from './workload.js';
 
-test.each([1, 2, 3, 4])('seed %i agrees with the model through evictions, collection and remounts', (seed) => {
+test.each([1, 2, 3, 4, 10])('seed %i agrees with the model through evictions, collection and remounts', (seed) => {
   const random = new Random(seed);
-  const volume = formatTiny(random).mount(pickPolicies(random));
+  const volume = formatBySeed(seed, random).mount(pickPolicies(random));
   const workload = new Workload(volume, random);
   let misses = 0;
   for (let round = 0; round < 6; round++) {

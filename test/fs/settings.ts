@@ -1,11 +1,12 @@
-// A seed picks the geometry, and the policies of each mount. All are so small that the engine never rests.
+// A seed picks the geometry, and the policies of each mount. Volumes are so small that the engine never rests.
 import type { Random } from '../../src/base/random.js';
 import { CACHE_POLICY_NAMES } from '../../src/index/cache/registry.js';
 import { drawPolicies } from '../../src/index/policies/registry.js';
 import { PLACEMENT_NAMES } from '../../src/log/placement/registry.js';
 import { VICTIM_NAMES } from '../../src/log/victim/registry.js';
-import { ACTIVE_ZONES_NEEDED } from '../../src/store/budget.js';
+import { ACTIVE_ZONES_NEEDED, Budget } from '../../src/store/budget.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
+import { BLOCK } from './model.js';
 import { geometryOf, type MountOptions, TINY_SHAPE, Volume } from './volume.js';
 
 /** Zones, their capacity and their size. */
@@ -17,16 +18,45 @@ const GEOMETRIES = [
   [40, 16, 16],
 ] as const;
 
+const SHAPES = [TINY_SHAPE, TINY_SHAPE, { nodeBytes: 1024, groupBytes: 8192 }];
+
 export function formatTiny(random: Random): Volume {
+  return format(random, geometryOf(...random.pick(GEOMETRIES)), random.pick(SHAPES));
+}
+
+/**
+ * Of any ten seeds in a row, two have zones that the collector needs several steps to copy, and one has zones of more
+ * than one summary. The rest are tiny, since a trial costs as much as its volume holds.
+ */
+export function formatBySeed(seed: number, random: Random): Volume {
+  if (seed % 5 === 3) return formatFewest(random, 34 + random.below(50));
+  if (seed % 10 === 0) return formatFewest(random, random.pick([257, 258, 270, 300]));
+  return formatTiny(random);
+}
+
+export function hasLargeZones({ device }: Volume): boolean {
+  return GEOMETRIES.every(([, capacity]) => capacity < device.geometry.zoneCapacityBlocks);
+}
+
+/** With the fewest zones that hold a volume. */
+function formatFewest(random: Random, capacityBlocks: number): Volume {
+  const shape = random.pick(SHAPES);
+  const geometry = geometryOf(1, capacityBlocks, random.pick([capacityBlocks, 512]));
+  while (!new Budget(geometry, shape).holdsVolume) geometry.zoneCount++;
+  return format(random, geometry, shape);
+}
+
+function format(random: Random, geometry, shape): Volume {
   const active = random.pick([ACTIVE_ZONES_NEEDED, 14]);
-  const geometry = { ...geometryOf(...random.pick(GEOMETRIES)), maxActiveZones: active, maxOpenZones: active };
-  const shape = random.pick([TINY_SHAPE, TINY_SHAPE, { nodeBytes: 1024, groupBytes: 8192 }]);
-  return Volume.format(new MemoryDevice(geometry), shape, random.below(2 ** 31));
+  const device = new MemoryDevice({ ...geometry, maxActiveZones: active, maxOpenZones: active });
+  return Volume.format(device, shape, random.below(2 ** 31));
 }
 
 export function pickPolicies(random: Random): MountOptions {
   return {
     atime: 'noatime',
+    bufferBytes: random.pick([0, 1, 4, 16, 64, 8192]) * BLOCK,
+    compression: random.pick(['zstd', 'zstd', 'zstd', 'none']),
     cacheBytes: random.pick([4, 8, 64]) * TINY_SHAPE.nodeBytes,
     cachePolicy: random.pick(CACHE_POLICY_NAMES),
     placement: random.chance(0.5) ? 'sepbit' : random.pick(PLACEMENT_NAMES),

@@ -5,6 +5,8 @@ import type { Random } from '../../src/base/random.js';
 import { AllocateFlag, type Attributes } from '../../src/fs/filesystem.js';
 import { difference, readNode } from './comparison.js';
 import { BLOCK, DIRECTORY, Model, REGULAR, SYMLINK, typeOf } from './model.js';
+import { Payloads } from './payloads.js';
+import { hasLargeZones } from './settings.js';
 import { errnoOf, type Volume } from './volume.js';
 
 const COMMIT_INTERVAL_MS = 5000;
@@ -22,6 +24,9 @@ const WEIGHTS = {
   write: 14,
   overwrite: 16,
   scatter: 1,
+  appendSynced: 0.7,
+  extend: 5,
+  churn: 10,
   truncate: 3,
   fallocate: 4,
   copy: 2,
@@ -36,10 +41,13 @@ const WEIGHTS = {
   inspect: 4,
   fsync: 4,
   idle: 2,
+  pause: 3,
   collect: 0.2,
 };
+/** Small writes would take too long to fill large zones. */
+const BULK_WEIGHTS = { extend: 10, churn: 30 };
 type Operation = keyof typeof WEIGHTS;
-const GROWING: Operation[] = ['create', 'mkdir', 'special', 'write', 'scatter', 'link'];
+const GROWING: Operation[] = ['create', 'mkdir', 'special', 'write', 'scatter', 'appendSynced', 'extend', 'link'];
 
 export class Workload {
   readonly model: Model;
@@ -48,18 +56,19 @@ export class Workload {
   fullness: number;
   readonly #volume: Volume;
   readonly #random: Random;
-  readonly #noise: Buffer;
+  readonly #payloads: Payloads;
   readonly #weights: [Operation, number][];
   readonly #held = new Set<number>();
 
   constructor(volume: Volume, random: Random, fullness = random.pick([0.5, 0.95, 2, 2])) {
     this.#volume = volume;
     this.#random = random;
-    this.#noise = random.bytes(32 * BLOCK);
+    this.#payloads = new Payloads(random);
     this.model = new Model(volume.now);
     this.fullness = fullness;
+    const weights = { ...WEIGHTS, ...(hasLargeZones(volume) && BULK_WEIGHTS) };
     // Each run leans its own way, which reaches states that an even mix would not.
-    this.#weights = Object.entries(WEIGHTS).map(([name, weight]) => [name, weight * random.pick([0.2, 1, 1, 3])]);
+    this.#weights = Object.entries(weights).map(([name, weight]) => [name, weight * random.pick([0.2, 1, 1, 3])]);
   }
 
   run(operations: number) {
@@ -132,6 +141,32 @@ export class Workload {
   scatter() {
     const number = this.#pick(REGULAR);
     for (let chunk = 0; chunk < 40; chunk++) this.#write(number, chunk * 32 * BLOCK, 100);
+  }
+
+  /** As a log is written. */
+  appendSynced() {
+    const number = this.#pick(REGULAR);
+    for (let count = 1 + this.#random.below(6); count > 0; count--) {
+      this.#write(number, this.model.nodes.get(number)!.size, 1 + this.#random.below(this.#random.pick([100, 3000])));
+      this.fsync();
+    }
+  }
+
+  extend() {
+    const number = this.#pick(REGULAR);
+    this.#write(number, this.model.nodes.get(number)!.size, this.#volume.store.limits.writeBytes);
+  }
+
+  /** Writes over stretches of several files, which leaves their zones partly dead. */
+  churn() {
+    for (let count = 0; count < 4; count++) {
+      const number = this.#pick(REGULAR);
+      const { data } = this.model.nodes.get(number)!;
+      const first = this.#random.pick([...data.keys()]);
+      let blocks = 0;
+      for (const most = 1 + this.#random.below(24); blocks < most && data.has(first + blocks);) blocks++;
+      if (blocks > 0) this.#write(number, first * BLOCK, blocks * BLOCK, false);
+    }
   }
 
   truncate() {
@@ -278,6 +313,11 @@ export class Workload {
     if (this.#volume.store.writable) this.model.makeDurable(this.#volume.time - COMMIT_INTERVAL_MS);
   }
 
+  /** Too short for all the background work, so that the next operations find it half done. */
+  pause() {
+    this.#volume.store.step();
+  }
+
   collect() {
     const step = this.#volume.store.collect();
     for (let steps = this.#random.below(40); steps > 0 && !step().done;) steps--;
@@ -310,10 +350,17 @@ export class Workload {
   }
 
   #write(number: number, offset: number, length: number, grows = true) {
-    const start = this.#random.below(this.#noise.length - length);
-    const bytes = this.#noise.subarray(start, start + length);
+    const bytes = Buffer.alloc(length);
+    if (typeOf(this.model.nodes.get(number)!) === REGULAR) bytes.set(this.model.read(number, offset, length));
+    this.#payloads.change(number, offset, bytes);
     this.#both(
-      () => this.#fs.write(number, offset, bytes),
+      () => {
+        // A driver uses its buffer again, so the store must keep no view of it.
+        const lent = Buffer.from(bytes);
+        const written = this.#fs.write(number, offset, lent);
+        lent.fill(0xee);
+        return written;
+      },
       (written) => this.model.write(number, offset, bytes.subarray(0, written)),
       grows ? 0 : undefined,
     );
@@ -372,8 +419,7 @@ export class Workload {
   }
 
   #text(length: number): string {
-    const start = this.#random.below(BLOCK);
-    return this.#noise.toString('latin1', start, start + length).replaceAll('\0', 'x');
+    return this.#payloads.noise(length).toString('latin1').replaceAll('\0', 'x');
   }
 
   #length(): number {
