@@ -2,7 +2,7 @@
 import { Refusal } from '../base/errors.js';
 import { ACCESS_ACL, aclWithMode } from './acl.js';
 import { checkOffset, type Contents } from './contents.js';
-import { isId } from './creation.js';
+import { checkOwner } from './creation.js';
 import { clampTime, type Inode, InodeFlag, PERMISSION_MASK, type Timestamp, withoutSetId } from './inode.js';
 import { MAX_FILE_BYTES } from './limits.js';
 import type { Parts } from './parts.js';
@@ -19,19 +19,21 @@ export interface AttributeChanges {
   ctime?: Timestamp | undefined;
   /** The caller lacks CAP_FSETID. A change of owner drops the set-id bits without being asked. */
   dropSetId?: boolean | undefined;
+  /** The caller lacks CAP_FSETID, and is not in the file's group. */
+  outsideGroup?: boolean | undefined;
 }
 
 export function changeAttributes(parts: Parts, contents: Contents, number: number, changes: AttributeChanges): Inode {
   const { inodes, xattrs } = parts;
   const { uid, gid, size, atime, mtime = size === undefined ? undefined : 'now', ctime } = changes;
   const inode = size === undefined ? inodes.get(number) : contents.file(number);
-  if (!isId(uid ?? 0) || !isId(gid ?? 0)) throw new Refusal('EINVAL');
+  checkOwner(changes);
   checkOffset(size ?? 0);
   if ((size ?? 0) > MAX_FILE_BYTES) throw new Refusal('EFBIG');
 
   const changesOwner = (uid ?? gid) !== undefined && !inode.isDirectory;
   const dropsSetId = changesOwner || (changes.dropSetId === true && !inode.isDirectory);
-  let mode = dropsSetId ? withoutSetId(inode.mode) : inode.mode;
+  let mode = dropsSetId ? withoutSetId(inode.mode, changes.outsideGroup) : inode.mode;
   if (changes.mode !== undefined) mode = inode.type | (changes.mode & PERMISSION_MASK);
 
   const dropsCapability = changesOwner || size !== undefined;

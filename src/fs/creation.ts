@@ -3,7 +3,7 @@ import { Refusal } from '../base/errors.js';
 import { ACCESS_ACL, aclWithMode, DEFAULT_ACL, isMinimalAcl, permissionsOfAcl } from './acl.js';
 import { CELL_OVERHEAD_BYTES, CellKind } from './cells.js';
 import { entryBytes } from './directories.js';
-import { FileType, Inode, INODE_BYTES, InodeFlag, SET_GID, TYPE_MASK } from './inode.js';
+import { FileType, Inode, INODE_BYTES, InodeFlag, SET_GID, type Timestamp, TYPE_MASK } from './inode.js';
 import { longValueBytes, putLongValue } from './long-value.js';
 import { checkVacant, findSlot, liveDirectory } from './namespace.js';
 import type { Parts } from './parts.js';
@@ -43,10 +43,8 @@ export function createInode(
   if (typeof content !== 'number') cellBytes += longValueBytes(store, content.length);
 
   const change = () => {
-    const inode = new Inode(store.newObject(), mode);
-    const now = (inode.atime = inode.mtime = inode.ctime = inodes.now());
-    inode.uid = caller.uid;
-    inode.gid = parent.mode & SET_GID ? parent.gid : caller.gid;
+    const now = inodes.now();
+    const inode = newInode(parts, parent, mode, caller, now);
     inode.links = name === undefined ? 0 : inode.isDirectory ? 2 : 1;
     if (acls) inode.flags = flagsOf(acls);
     if (inode.isDirectory) inode.parent = parent.number;
@@ -66,12 +64,21 @@ export function createInode(
     inodes.modified(parent, now);
     return inode;
   };
-  if (!isId(caller.uid) || !isId(caller.gid)) throw new Refusal('EINVAL');
+  checkOwner(caller);
   return inodes.operate('grow', change, cellBytes);
 }
 
-export function isId(id: number): boolean {
-  return id >>> 0 === id;
+/** Inside an operation, which then inserts it. */
+export function newInode({ store }: Parts, parent: Inode, mode: number, caller: Caller, now: Timestamp): Inode {
+  const inode = new Inode(store.newObject(), mode);
+  inode.atime = inode.mtime = inode.ctime = now;
+  inode.uid = caller.uid;
+  inode.gid = parent.mode & SET_GID ? parent.gid : caller.gid;
+  return inode;
+}
+
+export function checkOwner({ uid = 0, gid = 0 }: { uid?: number | undefined; gid?: number | undefined }): void {
+  if (uid >>> 0 !== uid || gid >>> 0 !== gid) throw new Refusal('EINVAL');
 }
 
 function inheritAcls(defaultAcl: Buffer, mode: number): XattrSet {

@@ -1,6 +1,6 @@
 // POSIX by inode number. Names are bytes. The caller, usually the kernel, has checked permissions.
 // A call answers, or throws a `Refusal` with its errno or `Damage` (EIO); anything else is a bug.
-import { Refusal, verify } from '../base/errors.js';
+import { type Errno, Refusal, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { ObjectStore } from '../store/contract.js';
 import { CELL_CHARGE } from '../store/space.js';
@@ -11,25 +11,29 @@ import { type Caller, createInode, INODE_CELL_BYTES } from './creation.js';
 import { Directories, type DirectoryEntry, entryBytes } from './directories.js';
 import { type Attributes, FileType, type Inode, isAfter, isFileType, PERMISSION_MASK, TYPE_MASK } from './inode.js';
 import { InodeTable } from './inode-table.js';
-import { MAX_NAME_BYTES, MAX_TARGET_BYTES } from './limits.js';
+import { MAX_FILE_BYTES, MAX_NAME_BYTES, MAX_TARGET_BYTES } from './limits.js';
 import { readLongValue } from './long-value.js';
-import { directoryOf, link, lookup, remove, rename } from './namespace.js';
+import { directoryOf, link, lookup, remove } from './namespace.js';
 import { Orphans } from './orphans.js';
 import type { Parts } from './parts.js';
+import { rename } from './rename.js';
 import { Xattrs } from './xattrs.js';
 
 export type { AttributeChanges, Attributes, Caller, DirectoryEntry };
 export { ROOT } from './cells.js';
 export { AllocateFlag, WriteFlag } from './contents.js';
 export { FileType, type Timestamp } from './inode.js';
-export { RenameFlag } from './namespace.js';
+export { RenameFlag } from './rename.js';
 export { XattrFlag } from './xattrs.js';
 
+/** They are read at each use, so that a remount can change them. */
 export interface FilesystemOptions {
   /** In milliseconds since 1970; a fraction is kept. */
   readonly now: () => number;
   /** `relatime` unless given. */
   readonly atime?: 'relatime' | 'noatime' | 'strictatime' | undefined;
+  /** False for `nodiratime`. */
+  readonly directoryAtime?: boolean | undefined;
   /** Told of damage that no caller is told of. */
   readonly onProblem?: ((message: string) => void) | undefined;
 }
@@ -44,13 +48,14 @@ export interface Usage {
   readonly maxNameBytes: number;
 }
 
+const SUPERUSER: Caller = { uid: 0, gid: 0 };
 const DAY_SECONDS = 24 * 60 * 60;
 const EMPTY_FILE_BYTES = CELL_CHARGE * (INODE_CELL_BYTES + entryBytes(Buffer.alloc(8)));
 
 export class Filesystem {
   readonly #parts: Parts;
   readonly #contents: Contents;
-  readonly #atime: FilesystemOptions['atime'];
+  readonly #options: FilesystemOptions;
 
   /** Frees the orphans that the last mount left. */
   constructor(store: ObjectStore, options: FilesystemOptions) {
@@ -58,7 +63,7 @@ export class Filesystem {
     const orphans = new Orphans(store, inodes, options.onProblem);
     this.#parts = { store, inodes, orphans, directories: new Directories(store), xattrs: new Xattrs(store, inodes) };
     this.#contents = new Contents(this.#parts);
-    this.#atime = options.atime;
+    this.#options = options;
     orphans.reclaimAll();
   }
 
@@ -72,10 +77,17 @@ export class Filesystem {
     this.#parts.orphans.retain(inode);
   }
 
-  forget(inode: number, count = 1): void {
-    this.#parts.orphans.forget(inode, count);
+  /** Returns whether the inode is still retained. */
+  forget(inode: number, count = 1): boolean {
+    return this.#parts.orphans.forget(inode, count);
   }
 
+  /** Whether a `forget` could free space. */
+  get holdsOrphans(): boolean {
+    return this.#parts.orphans.holdsAny;
+  }
+
+  /** `.` finds any inode that has a name, which is how a file handle is opened. */
   lookup(parent: number, name: Buffer): Attributes | undefined {
     return lookup(this.#parts, parent, name);
   }
@@ -131,25 +143,25 @@ export class Filesystem {
     remove(this.#parts, parent, name, true);
   }
 
-  /** `flags` is a `RenameFlag`. */
-  rename(parent: number, name: Buffer, newParent: number, newName: Buffer, flags = 0): void {
-    rename(this.#parts, parent, name, newParent, newName, flags);
+  /** `flags` are `RenameFlag`s, and `caller` owns a whiteout. Returns the directories whose parent has changed. */
+  rename(parent: number, name: Buffer, newParent: number, newName: Buffer, flags = 0, caller = SUPERUSER): number[] {
+    return rename(this.#parts, parent, name, newParent, newName, flags, caller);
   }
 
   /** Up to `limit` entries after `cookie`; from 0, `.` and `..` come first. Only an empty answer means the end. */
-  readdir(number: number, cookie: number, limit: number): DirectoryEntry[] {
+  readdir(number: number, cookie: number, limit: number, isAccess = true): DirectoryEntry[] {
     const directory = directoryOf(this.#parts, number);
     if (directory.links === 0) throw new Refusal('ENOENT');
     const entries = this.#parts.directories.list(directory, cookie, limit);
-    if (cookie === 0) this.#accessed(directory);
+    if (cookie === 0 && isAccess && this.#options.directoryAtime !== false) this.#accessed(directory);
     return entries;
   }
 
   /** Returns how many bytes it read, which is less than asked only at the end of the file. */
-  read(number: number, offset: number, into: Buffer): number {
+  read(number: number, offset: number, into: Buffer, isAccess = true): number {
     const inode = this.#contents.file(number);
     const bytes = this.#contents.read(inode, offset, into);
-    this.#accessed(inode);
+    if (isAccess) this.#accessed(inode);
     return bytes;
   }
 
@@ -158,10 +170,19 @@ export class Filesystem {
     return this.#contents.write(this.#contents.file(inode), offset, data, flags, onAccepted);
   }
 
+  /** The errno that would keep such a write from being made whole, if any. */
+  whyCutShort(inode: number, offset: number, length: number): Errno | undefined {
+    const { store } = this.#parts;
+    if (offset + length > MAX_FILE_BYTES) return 'EFBIG';
+    return store.writable && store.fit(inode, offset, length) < length ? 'ENOSPC' : undefined;
+  }
+
   /** Returns how many bytes it copied, as `write` does. */
   copyRange(from: number, fromOffset: number, to: number, toOffset: number, length: number, flags = 0): number {
     const contents = this.#contents;
-    return contents.copy(contents.file(from), fromOffset, contents.file(to), toOffset, length, flags);
+    const bytes = contents.copy(contents.file(from), fromOffset, contents.file(to), toOffset, length, flags);
+    if (bytes > 0) this.#accessed(contents.file(from));
+    return bytes;
   }
 
   /** `mode` is `AllocateFlag`s, and `flags` are `WriteFlag`s. */
@@ -212,11 +233,12 @@ export class Filesystem {
 
   #accessed(inode: Inode): void {
     const { store, inodes } = this.#parts;
-    if (this.#atime === 'noatime' || !store.writable) return;
+    const policy = this.#options.atime;
+    if (policy === 'noatime' || !store.writable) return;
     const { atime } = inode;
     const now = inodes.now();
     const isFresh = isAfter(atime, inode.mtime) && isAfter(atime, inode.ctime);
-    if (this.#atime !== 'strictatime' && isFresh && now.seconds - atime.seconds < DAY_SECONDS) return;
+    if (policy !== 'strictatime' && isFresh && now.seconds - atime.seconds < DAY_SECONDS) return;
     try {
       inodes.operate('keep', () => {
         inode.atime = now;

@@ -22,12 +22,19 @@ export class Orphans {
     this.#onProblem = onProblem;
   }
 
+  get holdsAny(): boolean {
+    return this.#held.size > 0;
+  }
+
   retain(number: number): void {
     this.#references.add(number, 1);
   }
 
-  forget(number: number, count: number): void {
-    if (this.#references.add(number, -count) === 0 && this.#held.delete(number)) this.#reclaim(number);
+  /** Returns whether the inode is still held. */
+  forget(number: number, count: number): boolean {
+    if (this.#references.add(number, -count) > 0) return true;
+    if (this.#held.delete(number)) this.#reclaim(number);
+    return false;
   }
 
   /** Frees all orphans, held or not. */

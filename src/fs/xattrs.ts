@@ -8,7 +8,7 @@ import { ACCESS_ACL, DEFAULT_ACL } from './acl.js';
 import { CellKind } from './cells.js';
 import { type Attributes, FileType, type Inode, InodeFlag, SET_GID } from './inode.js';
 import type { InodeTable } from './inode-table.js';
-import { MAX_NAME_BYTES, MAX_XATTR_VALUE_BYTES, MAX_XATTRS_BYTES } from './limits.js';
+import { MAX_NAME_BYTES, MAX_XATTR_LIST_BYTES, MAX_XATTR_VALUE_BYTES, MAX_XATTRS_BYTES } from './limits.js';
 import { longValueBytes, putLongValue, readLongValue } from './long-value.js';
 
 export const CAPABILITY = 'security.capability';
@@ -43,6 +43,7 @@ export class Xattrs {
     const inode = this.#inodes.get(number);
     const set = this.load(inode);
     const oldBytes = this.cellBytes(set);
+    const oldCount = set.size;
     let { mode } = inode;
     if (isAclName(name)) {
       mode = setAcl(inode, set, name, value);
@@ -53,6 +54,7 @@ export class Xattrs {
       if (name.startsWith('user.') && !inode.isDirectory && inode.type !== FileType.Regular) throw new Refusal('EPERM');
       set.set(name, value);
     }
+    if (set.size > oldCount && listBytes(set) > MAX_XATTR_LIST_BYTES) throw new Refusal('ENOSPC');
     this.#replace(inode, set, oldBytes, mode);
   }
 
@@ -109,6 +111,10 @@ export function decodeXattrs(bytes: Buffer): XattrSet {
   }
   verify(set.size > 0, 'extended attributes are missing');
   return set;
+}
+
+function listBytes(set: XattrSet): number {
+  return [...set.keys()].reduce((bytes, name) => bytes + name.length + 1, 0);
 }
 
 function encode(set: XattrSet): Buffer {

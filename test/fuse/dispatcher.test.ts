@@ -15,7 +15,7 @@ const FIXED_PARTS = {
   ...{ init: wire.InitIn, forget: wire.ForgetIn, batch_forget: wire.BatchForgetIn, lseek: wire.LseekIn },
   ...{ setattr: SetattrIn, mknod: MknodIn, mkdir: MkdirIn, link: LinkIn, rename: wire.RenameIn, rename2: Rename2In },
   ...{ read: IoIn, write: IoIn, readdir: IoIn, readdirplus: IoIn, fallocate: FallocateIn, copy_file_range: CopyIn },
-  ...{ setxattr: wire.SetxattrIn, getxattr: GetxattrIn, listxattr: GetxattrIn, tmpfile: CreateIn },
+  ...{ setxattr: wire.SetxattrIn, getxattr: GetxattrIn, listxattr: GetxattrIn, tmpfile: CreateIn, ioctl: wire.IoctlIn },
 };
 const NAMES = ['a', 'b', 'c', 'd', '.', '..', '', 'a/b', 'n'.repeat(256), 'user.a', 'system.posix_acl_access'];
 const QUERIES = [
@@ -37,6 +37,7 @@ function requestBody(random, name, nodes) {
     const value = random.pick(random.chance(0.08) ? EXTREME : /^(node|to|newParent)$/.test(key) ? nodes : USUAL);
     Buffer.from(BigUint64Array.of(BigInt(value)).buffer).copy(fixed, offset, 0, bytes);
   }
+  if (name === 'ioctl') wire.IoctlIn.command.write(fixed, 0, random.pick(Object.values(wire.Command)));
   const names = [0, 1].map(() =>
     Buffer.from(`${random.pick(name === 'getxattr' && random.chance(0.3) ? QUERIES : NAMES)}\0`),
   );
@@ -47,9 +48,9 @@ function requestBody(random, name, nodes) {
 
 test.each([1, 2, 3, 4])(
   'fuzzed requests each get one well-formed reply, and leave the volume clean (seed %d)',
-  (seed) => {
+  async (seed) => {
     const random = new Random(seed);
-    const { device, volume, problems, ask } = serve(random);
+    const { device, volume, problems, waits, ask } = serve(random);
     const nodes = [1, 1, 1];
     const succeeded = new Set();
     for (let round = 0; round < Number(process.env.ROUNDS ?? 15_000); round++) {
@@ -58,6 +59,7 @@ test.each([1, 2, 3, 4])(
         : random.pick(Object.entries(Opcode));
       const node = random.pick(random.chance(0.03) ? [0, ...EXTREME] : nodes);
       const replies = ask(opcode, node, requestBody(random, name, nodes), random.pick([0, 1000, 2 ** 32 - 1]));
+      while (waits.notices > 0) await null;
       if (replies.length !== (SILENT.includes(opcode) ? 0 : 1)) expect.fail(`${replies.length} replies to ${name}`);
       for (const reply of replies) {
         const error = OutHeader.error.read(reply);

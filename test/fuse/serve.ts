@@ -11,7 +11,7 @@ import { Dispatcher } from '../../src/fuse/kernel/dispatcher.js';
 import { Volume } from '../../src/fuse/volume.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
 import { IN, OUT } from '../../src/fuse/kernel/exchange.js';
-import { InHeader, IoIn, Opcode, OutHeader, SizeOut } from '../../src/fuse/kernel/wire.js';
+import { InHeader, InvalidateInodeOut, IoIn, Opcode, OutHeader, SizeOut } from '../../src/fuse/kernel/wire.js';
 
 export function serve(random, { size = 16 * MIB, onSend = () => {} } = {}) {
   const device = new MemoryDevice(geometryOf({ size }), { keepEarlier: false });
@@ -19,28 +19,44 @@ export function serve(random, { size = 16 * MIB, onSend = () => {} } = {}) {
   const options = { ...DEFAULT_OPTIONS, cacheBytes: MIB };
   const problems = [];
   const volume = new Volume(device, options, pino({}, { write: (line) => problems.push(line) }));
-  let sent;
+  /** By the number of their request. */
+  const awaited = new Map();
+  /** The inode, offset and length of each range of pages that the kernel was told to drop. */
+  const dropped = [];
   const send = (message, length) => {
     onSend();
-    sent.push(Buffer.from(message.subarray(0, length)));
+    awaited.get(OutHeader.uniqueLow.read(message))?.push(Buffer.from(message.subarray(0, length)));
   };
-  const dispatcher = new Dispatcher(volume, options, { send });
+  const sendInBackground = async (notice) =>
+    void dropped.push(['node', 'offset', 'length'].map((field) => InvalidateInodeOut[field].read(notice, OUT)));
+  const dispatcher = new Dispatcher(volume, options, { send, sendInBackground });
+  const { waits } = dispatcher;
   let unique = 0;
 
-  /** Returns the replies, without the notices. */
-  function ask(opcode, node, body, uid = 0) {
+  /** Returns the replies so far, in a list that later ones join. */
+  function post(opcode, node, body = Buffer.alloc(16), uid = 0) {
+    const replies = [];
+    awaited.set(++unique, replies);
     const { request } = dispatcher.exchange;
-    InHeader.opcode.write(request, 0, opcode);
-    InHeader.uniqueLow.write(request, 0, ++unique);
-    InHeader.uniqueHigh.write(request, 0, 0);
-    InHeader.node.write(request, 0, node);
-    InHeader.uid.write(request, 0, uid);
-    InHeader.gid.write(request, 0, uid);
-    sent = [];
+    bodyOf(InHeader, { opcode, uniqueLow: unique, node, uid, gid: uid }).copy(request);
     dispatcher.dispatch(IN + body.copy(request, IN));
-    return sent.filter((message) => OutHeader.uniqueLow.read(message) === unique);
+    return replies;
   }
-  return { device, volume, problems, ask };
+
+  /** As `post`, when the kernel has nothing else queued. */
+  function ask(...request) {
+    const replies = post(...request);
+    while (waits.isBehindQueue) waits.foundQueueEmpty();
+    if (waits.notices === 0) awaited.clear();
+    return replies;
+  }
+  return { device, volume, problems, dropped, waits, ask, post };
+}
+
+export function bodyOf(layout, fields) {
+  const body = Buffer.alloc(layout.byteLength);
+  for (const [name, value] of Object.entries(fields)) layout[name].write(body, 0, value);
+  return body;
 }
 
 /** Serves one new file. Each call checks that there was one reply, and returns the bytes written, 0 or a negated errno. */

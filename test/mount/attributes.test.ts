@@ -2,9 +2,18 @@ import fs from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
+import { lacksFuse, makeVolume } from './fixture.js';
 import * as sys from './system-calls.js';
 import { errnoOf, getxattr, listxattr, setxattr } from './system-calls.js';
 import { onEachMount } from './variants.js';
+
+test.skipIf(lacksFuse())('under strictatime, a file that is opened and read again gets a new atime', () => {
+  const volume = makeVolume().mount('strictatime');
+  const times = volume.run(
+    'echo text > file; for round in 1 2 3; do cat file > /dev/null; ls > /dev/null; stat -c %x file .; done',
+  );
+  expect(new Set(times.trim().split('\n')).size).toBe(6);
+});
 
 onEachMount(({ at, run, remount, isNative }) => {
   const stat = (name) => fs.statSync(at(name), { bigint: true });
@@ -47,6 +56,45 @@ onEachMount(({ at, run, remount, isNative }) => {
     expect(first).toBeGreaterThan(written.mtimeNs);
     await delay(20);
     expect(atimeAfterRead()).toBe(first);
+  });
+
+  test.skipIf(isNative).each([
+    ['read', (descriptor) => fs.ftruncateSync(descriptor, 8192)],
+    ['written', (descriptor) => fs.writeSync(descriptor, Buffer.alloc(8192, 1))],
+  ])('a store to a mapped page that was %s moves mtime, unless that is set afterwards', (_, prepare) => {
+    sys.withFile(at('file'), 'w+', (descriptor) => {
+      prepare(descriptor);
+      const unmap = sys.writeMapped(descriptor, 8192, 5, Buffer.from('first'));
+      run('touch -d @1000 file');
+      unmap();
+      fs.fsyncSync(descriptor);
+      expect(stat('file').mtimeMs).toBe(1_000_000n);
+      sys.writeMapped(descriptor, 8192, 10, Buffer.from('second'))();
+      expect(stat('file').mtimeMs).toBeGreaterThan(Date.now() - 60_000);
+    });
+    expect(fs.readFileSync(at('file')).toString('latin1', 5, 16)).toBe('firstsecond');
+  });
+
+  test.skipIf(isNative)('O_NOATIME and writing leave atime alone, and being copied moves it', () => {
+    run('echo text > file; mkdir folder; touch -d @1000 file folder');
+    remount();
+    sys.withFile(at('folder'), fs.constants.O_NOATIME, sys.listedInodes);
+    run('echo more >> file; dd if=file iflag=noatime,direct status=none');
+    remount();
+    expect(run('stat -c %X file folder')).toBe('1000\n1000\n');
+    sys.withFile(at('file'), 'r+', (descriptor) => sys.copyRange(descriptor, 0, descriptor, 8192, 4));
+    expect(stat('file').atimeMs).toBeGreaterThan(Date.now() - 60_000);
+  });
+
+  test('no more attributes are taken than can be listed', () => {
+    run('touch file');
+    const names = [];
+    const add = (name) => (setxattr(at('file'), name, Buffer.alloc(0)), names.push(name));
+    expect(errnoOf(() => Array.from({ length: 300 }, (_, index) => add(`user.${index}`.padEnd(255, 'n'))))).toBe(
+      'ENOSPC',
+    );
+    expect(listxattr(at('file'))).toEqual(names.sort());
+    expect(names).toHaveLength(256);
   });
 
   test('extended attributes are kept, listed and bounded', () => {

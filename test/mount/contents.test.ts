@@ -9,7 +9,7 @@ import { onEachMount } from './variants.js';
 
 const { O_CREAT, O_DIRECT, O_RDWR, O_SYNC } = fs.constants;
 
-onEachMount(({ at, run, remount, volume, isNative }) => {
+onEachMount(({ at, run, attempt, remount, volume, isNative }) => {
   const holds = (name, expected) => fs.readFileSync(at(name)).equals(expected);
 
   test('writes, truncations, copies, mapped stores and direct writes agree with a buffer', () => {
@@ -144,6 +144,30 @@ onEachMount(({ at, run, remount, volume, isNative }) => {
   test('programs run from the volume', () => {
     expect(run('cp /bin/sh sh; ./sh -c "echo ran"')).toBe('ran\n');
   });
+
+  test.skipIf(isNative)(
+    'a direct write that fills the volume gets ENOSPC, and a deleted file makes room at once',
+    () => {
+      for (const size of ['3M', '96k']) {
+        const { stderr } = attempt(`dd if=/dev/urandom of=direct bs=${size} iflag=fullblock oflag=direct`);
+        expect(stderr).toMatch('No space left');
+      }
+      run('truncate -s -1M direct');
+      const data = new Random(3).bytes(64 * KIB);
+      for (let round = 0; round < 20; round++) {
+        withFile(at('old'), 'w', (descriptor) => {
+          for (let end = 0; errnoOf(() => sys.fallocate(descriptor, 0, end, 32 * KIB)) !== 'ENOSPC';) end += 32 * KIB;
+        });
+        withFile(at('direct'), 'r+', (descriptor) => {
+          const { size } = fs.fstatSync(descriptor);
+          fs.unlinkSync(at('old'));
+          expect(fs.writeSync(descriptor, data, 0, data.length, size)).toBe(data.length);
+          fs.ftruncateSync(descriptor, size);
+        });
+      }
+      run('rm direct');
+    },
+  );
 
   test('a full volume says so, and takes data again after a delete', async () => {
     const fill = () =>

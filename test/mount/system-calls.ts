@@ -18,7 +18,7 @@ function call(prototype) {
 
 export const [KEEP_SIZE, PUNCH_HOLE, COLLAPSE_RANGE, ZERO_RANGE] = [1, 2, 8, 16];
 export const [SEEK_DATA, SEEK_HOLE] = [3, 4];
-export const [NOREPLACE, EXCHANGE, WHITEOUT] = [1, 2, 4];
+export const [NOREPLACE, EXCHANGE] = [1, 2];
 export const [XATTR_CREATE, XATTR_REPLACE] = [1, 2];
 export const O_TMPFILE = 0o20000000 | fs.constants.O_DIRECTORY;
 
@@ -109,4 +109,43 @@ export function errnoOf(action) {
     return error.code;
   }
   return 'no error';
+}
+
+const getdents = call('long getdents64(int, void *, size_t)');
+
+/** The inode numbers in a short listing, by name. */
+export function listedInodes(descriptor) {
+  const [records, inodes] = [Buffer.alloc(4096), {}];
+  const end = getdents(descriptor, records, records.length);
+  for (let at = 0; at < end; at += records.readUInt16LE(at + 16)) {
+    inodes[records.toString('utf8', at + 19, records.indexOf(0, at + 19))] = records.readUIntLE(at, 6);
+  }
+  return inodes;
+}
+
+const nameToHandle = call('int name_to_handle_at(int, const char *, void *, void *, int)');
+export const openHandle = call('int open_by_handle_at(int, void *, int)');
+
+export function handleOf(path) {
+  const handle = Buffer.alloc(136);
+  handle.writeUInt32LE(128);
+  nameToHandle(AT_FDCWD, path, handle, new Int32Array(1), 0);
+  return handle;
+}
+
+/** The same numbers on every 64-bit Linux. */
+const [OPEN_TREE, MOVE_MOUNT, MOUNT_SETATTR] = [428, 429, 442];
+const openTree = call('long syscall(long, int, const char *, unsigned int)');
+const moveMount = call('long syscall(long, int, const char *, int, const char *, unsigned int)');
+const mountSetattr = call('long syscall(long, int, const char *, unsigned int, void *, size_t)');
+
+/** Shows `from` at `to`, with the ids that the user namespace of process `pid` maps. */
+export function mountIdMapped(from, to, pid) {
+  const [CLONE, EMPTY_PATH, IDMAP, FROM_EMPTY_PATH] = [1, 0x1000, 1 << 20, 4];
+  const tree = openTree(OPEN_TREE, AT_FDCWD, from, CLONE);
+  withFile(`/proc/${pid}/ns/user`, 'r', (users) =>
+    mountSetattr(MOUNT_SETATTR, tree, '', EMPTY_PATH, BigInt64Array.from([IDMAP, 0, 0, users], BigInt), 32),
+  );
+  moveMount(MOVE_MOUNT, tree, '', AT_FDCWD, to, FROM_EMPTY_PATH);
+  fs.closeSync(tree);
 }

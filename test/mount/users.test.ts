@@ -1,13 +1,19 @@
+import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../tools.js';
 import { ALICE, BOB, lacksRoot } from './fixture.js';
+import * as sys from './system-calls.js';
 import { onEachMount } from './variants.js';
 
 describe.skipIf(lacksRoot() || lacks('setfacl', 'setfattr'))('with allow_other', () => {
   onEachMount(define, { except: 'fuse-native' });
 });
 
-function define({ run, attempt }) {
+/** CAP_NET_RAW. */
+const CAPABILITY = '0100000200200000000000000000000000000000';
+const GIVE_CAPABILITY = `setfattr -n security.capability -v 0x${CAPABILITY} file`;
+
+function define({ at, run, attempt, remount }) {
   const refusal = (script, user) => attempt(script, user).stderr.trim().split(': ').at(-1);
 
   test('files belong to whoever made them, and modes are enforced', () => {
@@ -41,6 +47,28 @@ function define({ run, attempt }) {
     run('echo text > file; chmod 6777 file');
     expect(run(`${change}; stat -c %a file`)).toBe('6777\n');
     expect(run(`${change}; stat -c %a file`, BOB)).toBe('777\n');
+
+    run(`chmod 6777 file; ${GIVE_CAPABILITY}`);
+    expect(run(`${change}; stat -c %a file; getfattr -m security file`)).toBe('6777\n');
+    expect(run(`setpriv --bounding-set -fsetid sh -c '${change}'; stat -c %a file`)).toBe('777\n');
+
+    // Without group execute, the set-gid bit stays for members of the group.
+    run('chmod 6666 file');
+    expect(run(`setpriv --reuid ${BOB.uid} --regid ${BOB.gid} --groups 0 sh -c '${change}'; stat -c %a file`)).toBe(
+      '2666\n',
+    );
+    expect(run(`${change}; stat -c %a file`, BOB)).toBe('666\n');
+  });
+
+  test('a capability outlives the writing back of older pages', () => {
+    sys.withFile(at('file'), 'w+', (descriptor) => {
+      fs.writeSync(descriptor, 'text');
+      const unmap = sys.writeMapped(descriptor, 4, 0, Buffer.from('n'));
+      sys.setxattr(at('file'), 'security.capability', Buffer.from(CAPABILITY, 'hex'));
+      unmap();
+    });
+    remount();
+    expect(sys.listxattr(at('file'))).toEqual(['security.capability']);
   });
 
   test('a change of owner drops the set-id bits, but nobody else can by changing nothing', () => {
@@ -75,6 +103,7 @@ function define({ run, attempt }) {
     run('touch file; setfattr -n trusted.a -v 1 file; setfattr -n user.b -v 2 file');
     expect(run('getfattr -m - file | grep ^[tu]')).toBe('trusted.a\nuser.b\n');
     expect(run('getfattr -m - file | grep ^[tu]', ALICE)).toBe('user.b\n');
+    expect(run('unshare -Ur getfattr -m - file | grep ^[tu]')).toBe('user.b\n');
   });
 
   test('any user may read the counters, but only root may collect, and extents need leave to read', () => {

@@ -3,8 +3,9 @@ import { type AttributeChanges, type Timestamp, XattrFlag } from '../../fs/files
 import { isControlName } from '../control/server.js';
 import { ERRNO } from '../errno.js';
 import type { Volume } from '../volume.js';
+import { Privilege } from './credentials.js';
 import { type Exchange, IN, OUT } from './exchange.js';
-import { type Handlers, plain } from './handler.js';
+import { type Handlers, type Memory, plain } from './handler.js';
 import {
   Capability,
   GetxattrIn,
@@ -15,14 +16,20 @@ import {
   SetxattrIn,
 } from './wire.js';
 
-const { Mode, Uid, Gid, Size, Atime, Mtime, AtimeNow, MtimeNow, Ctime, KillSetId } = SetattrValid;
+const { Mode, Uid, Gid, Size, Atime, Mtime, AtimeNow, MtimeNow, Ctime } = SetattrValid;
 const ZERO = Buffer.alloc(1);
 
-export function attributeHandlers({ filesystem, control }: Volume): Handlers {
-  /** chown(-1, -1) drops the set-id bits too, but arrives as a change of nothing, whoever asked for it. */
-  function isIdleChown({ request, node, uid }: Exchange): boolean {
-    const valid = SetattrIn.valid.read(request, IN);
-    return (valid & ~Ctime) === 0 && (uid === 0 || uid === filesystem.getattr(node).uid);
+export function attributeHandlers(
+  { filesystem, control }: Volume,
+  { pageCache, refusedGrowth, setId }: Memory,
+): Handlers {
+  /**
+   * Stores through a mapping move the modification time when they are written back, so that must come before a time
+   * is set. The write-back cache sees to it by itself, and during a truncation the kernel writes nothing back.
+   */
+  function mayOutrunStores({ node, hasWritebackCache }: Exchange, { mtime, size }: AttributeChanges): boolean {
+    if (typeof mtime !== 'object' || size !== undefined || hasWritebackCache) return false;
+    return pageCache.mayHold(node) && !filesystem.getattr(node).isDirectory;
   }
 
   return {
@@ -31,9 +38,20 @@ export function attributeHandlers({ filesystem, control }: Volume): Handlers {
     setattr: {
       takes: SetattrIn,
       handle(exchange) {
+        const { node } = exchange;
         const changes = changesOf(exchange.request);
-        changes.dropSetId ||= isIdleChown(exchange);
-        return exchange.putAttr(filesystem.setattr(exchange.node, changes));
+        if (exchange.tries === 0 && mayOutrunStores(exchange, changes)) {
+          exchange.needsPagesFrom = 0;
+          return 0;
+        }
+        if (
+          changes.size !== undefined &&
+          refusedGrowth.delete(node) &&
+          changes.size === filesystem.getattr(node).size
+        ) {
+          return exchange.putAttr(filesystem.getattr(node));
+        }
+        return exchange.putAttr(filesystem.setattr(node, Object.assign(changes, setId.attributeChanges(exchange))));
       },
     },
 
@@ -42,7 +60,9 @@ export function attributeHandlers({ filesystem, control }: Volume): Handlers {
       handle(exchange) {
         const { node } = exchange;
         const name = exchange.string(IN + GetxattrIn.byteLength);
-        const value = isControlName(name) ? control.answer(name, node, exchange.uid) : filesystem.getxattr(node, name);
+        const value = isControlName(name)
+          ? control.answer(name, node, exchange.credentials().uid)
+          : filesystem.getxattr(node, name);
         return value === undefined ? -ERRNO.ENODATA : putValue(exchange, value);
       },
     },
@@ -50,9 +70,11 @@ export function attributeHandlers({ filesystem, control }: Volume): Handlers {
     listxattr: {
       takes: GetxattrIn,
       handle(exchange) {
-        // The kernel hides nothing itself, and trusted attributes are for root alone.
-        const shown = (name: Buffer): boolean => exchange.uid === 0 || !name.toString('latin1').startsWith('trusted.');
-        const names = filesystem.listxattr(exchange.node).filter(shown);
+        let names = filesystem.listxattr(exchange.node);
+        // The kernel hides nothing itself.
+        if (names.some(isTrusted) && !exchange.credentials().has(Privilege.Administer)) {
+          names = names.filter((name) => !isTrusted(name));
+        }
         return putValue(exchange, Buffer.concat(names.flatMap((name) => [name, ZERO])));
       },
     },
@@ -68,8 +90,16 @@ export function attributeHandlers({ filesystem, control }: Volume): Handlers {
       filesystem.setxattr(exchange.node, name, value, flags | (dropsSetGid ? XattrFlag.DropSetGid : 0));
     }, SetxattrIn),
 
-    removexattr: plain((exchange) => filesystem.removexattr(exchange.node, exchange.string(IN))),
+    removexattr: plain((exchange) => {
+      const name = exchange.string(IN);
+      filesystem.removexattr(exchange.node, name);
+      setId.removedXattr(exchange, name);
+    }),
   };
+}
+
+function isTrusted(name: Buffer): boolean {
+  return name.toString('latin1').startsWith('trusted.');
 }
 
 function changesOf(request: Buffer): AttributeChanges {
@@ -86,7 +116,6 @@ function changesOf(request: Buffer): AttributeChanges {
     atime: valid & AtimeNow ? 'now' : time(Atime, SetattrIn.atime, SetattrIn.atimeNanos),
     mtime: valid & MtimeNow ? 'now' : time(Mtime, SetattrIn.mtime, SetattrIn.mtimeNanos),
     ctime: time(Ctime, SetattrIn.ctime, SetattrIn.ctimeNanos),
-    dropSetId: (valid & KillSetId) !== 0,
   };
 }
 

@@ -3,6 +3,7 @@
 import { closeSync, writeSync } from 'node:fs';
 import { libc } from '../../base/libc.js';
 import { ERRNO, lastErrno } from '../errno.js';
+import { OutHeader } from './wire.js';
 
 export const NOTHING = 0;
 export const UNMOUNTED = -1;
@@ -46,7 +47,9 @@ export class Channel {
     if ((this.#write(this.#descriptor, message, length) as number) >= 0) return;
     const errno = this.#errno();
     // The caller was killed, or the mount is gone, so nobody waits for this.
-    if (errno === ERRNO.ENOENT || errno === ERRNO.ENODEV) return;
+    if (errno === ERRNO.ENOENT || errno === ERRNO.ENODEV || errno === ERRNO.ECONNABORTED) return;
+    // A notice has no request to belong to, and once the mount is gone some kernels call it invalid.
+    if (OutHeader.error.read(message) > 0) return;
     throw new Error(`the kernel refused a reply: ${lastErrno()}`);
   }
 

@@ -7,17 +7,32 @@ import type { Volume } from '../volume.js';
 import { attributeHandlers } from './attribute-handlers.js';
 import type { Channel } from './channel.js';
 import { dataHandlers } from './data-handlers.js';
-import { Exchange, IN, OUT } from './exchange.js';
+import { Exchange, IN, OUT, type Pages } from './exchange.js';
 import { FsyncForecast } from './fsync-forecast.js';
 import type { Handler } from './handler.js';
+import { ioctlHandlers } from './ioctl-handlers.js';
 import { nameHandlers } from './name-handlers.js';
+import { PageCache } from './page-cache.js';
 import { sessionHandlers } from './session-handlers.js';
-import { InHeader, InvalidateInodeOut, NOTIFY_INVALIDATE_INODE, Opcode, OutHeader } from './wire.js';
+import { SetIdRules } from './set-id.js';
+import { invalidation, Waits } from './waits.js';
+import { InHeader, Opcode, OutHeader } from './wire.js';
+
+/** If held replies fill the kernel's whole queue, a read that has locked one of their pages can never be sent. */
+const MOST_HELD_MS = 10_000;
+
+/** What requests change, for the options `sync` and `dirsync`. The kernel syncs writes itself. */
+const CHANGES: { readonly [Name in keyof typeof Opcode]?: 'name' | 'inode' } = {
+  ...{ mknod: 'name', mkdir: 'name', symlink: 'name', link: 'name', unlink: 'name', rmdir: 'name' },
+  ...{ rename: 'name', rename2: 'name', setattr: 'inode', setxattr: 'inode', removexattr: 'inode' },
+  ...{ fallocate: 'inode', copy_file_range: 'inode' },
+};
 
 interface Route {
   readonly name: string;
   readonly leastBytes: number;
   readonly silent: boolean;
+  readonly changes: 'name' | 'inode' | undefined;
   readonly handle: Handler['handle'];
   readonly histogram: Histogram;
 }
@@ -25,10 +40,8 @@ interface Route {
 type Sender = Pick<Channel, 'send' | 'sendInBackground'>;
 
 export class Dispatcher {
-  readonly exchange = new Exchange();
-  /** How many requests wait for the event loop. */
-  deferred = 0;
-  #lastDeferred = Promise.resolve();
+  readonly exchange: Exchange;
+  readonly waits: Waits;
   readonly #volume: Volume;
   readonly #sender: Sender;
   readonly #traces: boolean;
@@ -40,24 +53,33 @@ export class Dispatcher {
   readonly #routes: Route[] = [];
 
   constructor(volume: Volume, options: MountOptions, sender: Sender) {
+    this.exchange = new Exchange(options.allowOther);
+    this.waits = new Waits(sender);
     this.#volume = volume;
     this.#sender = sender;
     this.#traces = volume.log.isLevelEnabled('trace');
+    const memory = {
+      pageCache: new PageCache(),
+      refusedGrowth: new Set<number>(),
+      setId: new SetIdRules(volume.filesystem),
+    };
     const groups = [
-      sessionHandlers(volume, options),
-      nameHandlers(volume),
-      attributeHandlers(volume),
-      dataHandlers(volume),
+      sessionHandlers(volume),
+      nameHandlers(volume, memory),
+      attributeHandlers(volume, memory),
+      dataHandlers(volume, memory),
+      ioctlHandlers(volume),
     ];
     for (const [name, { takes, silent = false, handle }] of groups.flatMap((group) => Object.entries(group))) {
       const leastBytes = IN + (takes?.byteLength ?? 0);
       const histogram = volume.meter.histogram(name);
-      this.#routes[Opcode[name as keyof typeof Opcode]] = { name, leastBytes, silent, handle, histogram };
+      const key = name as keyof typeof Opcode;
+      this.#routes[Opcode[key]] = { name, leastBytes, silent, changes: CHANGES[key], handle, histogram };
     }
   }
 
   /** Answers the request of this length that lies in the exchange. Returns the time when it was done. */
-  dispatch(length: number): number {
+  dispatch(length: number, tries = 0): number {
     const startMs = performance.now();
     if (length < IN) return startMs;
     const opcode = InHeader.opcode.read(this.exchange.request);
@@ -65,14 +87,13 @@ export class Dispatcher {
     // Before an fsync, what counts is how soon the device starts.
     const commitsNow = this.#forecast.follows(opcode);
     this.exchange.replyEarly = commitsNow ? undefined : this.#reply;
+    this.exchange.tries = tries;
     this.#hasReplied = false;
-    // ENOSYS makes the kernel stop asking. That is how open, opendir and flush come to cost nothing, and how create
+    // ENOSYS makes the kernel stop asking. That is how flush comes to cost nothing, and how create
     // becomes mknod, which no release follows.
     const result = route === undefined ? -ERRNO.ENOSYS : this.#run(route, length);
-    if (this.exchange.needsPagesFrom !== undefined) {
-      this.#defer(length, this.exchange.needsPagesFrom);
-      return startMs;
-    }
+    if (result === -ERRNO.ENOSPC && !this.#hasReplied) this.exchange.awaitDeletions(this.#volume.filesystem);
+    if (this.#putsOff(length)) return performance.now();
     let repliedMs: number | undefined;
     if (commitsNow && result > 0) repliedMs = this.#replyWhileCommitting(result);
     if (!this.#hasReplied && !route?.silent) this.#reply(result);
@@ -90,7 +111,9 @@ export class Dispatcher {
     if (length < route.leastBytes) return -ERRNO.EINVAL;
     exchange.length = length;
     try {
-      return route.handle(exchange);
+      const result = route.handle(exchange);
+      if (route.changes !== undefined && result >= 0) this.#volume.commitIfAsked(route.changes);
+      return result;
     } catch (error) {
       return -this.#volume.errnoOf(error, route.name, { inode: InHeader.node.read(exchange.request) });
     }
@@ -98,15 +121,16 @@ export class Dispatcher {
 
   readonly #reply = (result: number): void => {
     this.#hasReplied = true;
-    const { request, reply, staleInode } = this.exchange;
-    if (staleInode !== 0) this.#sender.send(invalidation(staleInode));
+    const { request, reply, staleInode, stalePages } = this.exchange;
+    if (staleInode !== 0) this.#sender.send(invalidation({ inode: staleInode }));
     this.exchange.staleInode = 0;
     const length = OUT + Math.max(result, 0);
     OutHeader.length.write(reply, 0, length);
     OutHeader.error.write(reply, 0, Math.min(result, 0));
     OutHeader.uniqueLow.write(reply, 0, InHeader.uniqueLow.read(request));
     OutHeader.uniqueHigh.write(reply, 0, InHeader.uniqueHigh.read(request));
-    this.#sender.send(reply, length);
+    if (stalePages.length === 0) this.#sender.send(reply, length);
+    else this.#sendOnceDropped(Buffer.from(reply.subarray(0, length)), stalePages.splice(0));
   };
 
   /** Returns when it replied, if it did. A failure sticks, and the fsync reports it. */
@@ -123,20 +147,30 @@ export class Dispatcher {
     return repliedMs;
   }
 
-  /** Dropping dirty pages writes them back, through this dispatcher. One at a time, so that no thread pool fills up. */
-  #defer(length: number, offset: number): void {
-    const { exchange } = this;
-    const request = Buffer.from(exchange.request.subarray(0, length));
-    const notice = invalidation(exchange.node, offset);
+  /** True if the handler has asked for that. */
+  #putsOff(length: number): boolean {
+    const { exchange, waits } = this;
+    const { needsPagesFrom: offset, tries } = exchange;
+    if (offset === undefined && !exchange.triesAgain) return false;
     exchange.needsPagesFrom = undefined;
-    this.deferred++;
-    this.#lastDeferred = this.#lastDeferred.then(async () => {
-      await this.#sender.sendInBackground(notice);
-      this.deferred--;
-      exchange.hasPages = true;
-      this.dispatch(request.copy(exchange.request));
-      exchange.hasPages = false;
-    });
+    exchange.triesAgain = false;
+    exchange.stalePages.length = 0;
+    const request = Buffer.from(exchange.request.subarray(0, length));
+    const resume = (): void => void this.dispatch(request.copy(exchange.request), tries + 1);
+    if (offset === undefined) waits.behindQueue(resume);
+    else waits.untilDropped([{ inode: exchange.node, offset }], resume);
+    return true;
+  }
+
+  #sendOnceDropped(reply: Buffer, ranges: Pages[]): void {
+    let timer: NodeJS.Timeout | undefined;
+    const send = (): void => {
+      if (timer !== undefined) this.#sender.send(reply);
+      clearTimeout(timer);
+      timer = undefined;
+    };
+    timer = setTimeout(send, MOST_HELD_MS);
+    this.waits.untilDropped(ranges, send);
   }
 
   #trace(route: Route | undefined, result: number): void {
@@ -147,14 +181,4 @@ export class Dispatcher {
       operation,
     );
   }
-}
-
-/** Has the kernel drop an inode's attributes, and its pages from `offset` on. Only dropping pages can block. */
-function invalidation(inode: number, offset = -1): Buffer {
-  const notice = Buffer.alloc(OUT + InvalidateInodeOut.byteLength);
-  OutHeader.length.write(notice, 0, notice.length);
-  OutHeader.error.write(notice, 0, NOTIFY_INVALIDATE_INODE);
-  InvalidateInodeOut.node.write(notice, OUT, inode);
-  InvalidateInodeOut.offset.write(notice, OUT, offset);
-  return notice;
 }

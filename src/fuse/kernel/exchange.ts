@@ -1,9 +1,20 @@
 // One request and its reply. The same two buffers serve every request, and no length in a request is trusted.
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
-import type { Attributes, Caller } from '../../fs/filesystem.js';
+import type { Attributes, Caller, Filesystem } from '../../fs/filesystem.js';
 import { OBJECT_LIMIT } from '../../store/keys.js';
-import { Attr, AttrOut, Capability, EntryOut, InHeader, MAX_IO_BYTES, OutHeader, SizeOut } from './wire.js';
+import { type Credentials, credentialsOfProcess, credentialsOfUser, UNKNOWN_ID } from './credentials.js';
+import {
+  Attr,
+  AttrOut,
+  Capability,
+  EntryOut,
+  InHeader,
+  MAX_IO_BYTES,
+  MAX_READ_BYTES,
+  OutHeader,
+  SizeOut,
+} from './wire.js';
 
 /** Where the body of a request starts, and of a reply. */
 export const IN = InHeader.byteLength;
@@ -13,21 +24,37 @@ export const OUT = OutHeader.byteLength;
 const VALID_SECONDS = 365 * 24 * 60 * 60;
 const SECTORS_PER_BLOCK = BLOCK_BYTES / 512;
 
+/** Part of an inode in the kernel's cache. With no length, it goes on to the end. */
+export interface Pages {
+  readonly inode: number;
+  readonly offset: number;
+  readonly length?: number;
+}
+
 export class Exchange {
   readonly request = Buffer.allocUnsafeSlow(MAX_IO_BYTES + BLOCK_BYTES);
-  readonly reply = Buffer.allocUnsafeSlow(OUT + MAX_IO_BYTES);
+  readonly reply = Buffer.allocUnsafeSlow(OUT + MAX_READ_BYTES);
   /** The length of the request. */
   length = 0;
   /** What `init` agreed on. */
   capabilities = 0;
   /** An inode that changed in a way which the reply cannot tell the kernel, or 0. */
   staleInode = 0;
+  /** Pages that the kernel must drop before it hears the reply. */
+  readonly stalePages: Pages[] = [];
   /** Set by a handler that cannot answer until the kernel has written back the file's pages from this offset on. */
   needsPagesFrom: number | undefined;
-  /** That has been done, and this is the same request again. */
-  hasPages = false;
+  /** Set by a handler that is to be called again, once the requests that are queued by now have been read. */
+  triesAgain = false;
+  /** How often this request has been put off, in either way. */
+  tries = 0;
   /** Sends the reply before the handler returns, so that the caller wakes while the work is done. Not always on offer. */
   replyEarly: ((bytes: number) => void) | undefined;
+  readonly #allowsOthers: boolean;
+
+  constructor(allowsOthers: boolean) {
+    this.#allowsOthers = allowsOthers;
+  }
 
   get node(): number {
     return checkedNode(InHeader.node.read(this.request));
@@ -37,12 +64,27 @@ export class Exchange {
     return (this.capabilities & Capability.WritebackCache) !== 0;
   }
 
-  get uid(): number {
-    return InHeader.uid.read(this.request);
+  get pid(): number {
+    return InHeader.pid.read(this.request);
   }
 
+  /** The owner for a new inode. */
   caller(umask = 0): Caller {
-    return { uid: this.uid, gid: InHeader.gid.read(this.request), umask };
+    return { uid: InHeader.uid.read(this.request), gid: InHeader.gid.read(this.request), umask };
+  }
+
+  /** Slow. A caller who cannot be found out has no privilege, unless only one user gets in at all. */
+  credentials(): Credentials {
+    const { uid, gid } = this.caller();
+    const seen = credentialsOfProcess(this.pid);
+    if (seen !== undefined && (uid === UNKNOWN_ID || uid === seen.uid)) return seen;
+    if (uid !== UNKNOWN_ID || this.#allowsOthers) return credentialsOfUser(uid, gid);
+    return credentialsOfUser(process.getuid!(), process.getgid!());
+  }
+
+  /** For an answer that depends on free space: a file may be deleted and closed, and its FORGET still in the queue. */
+  awaitDeletions(filesystem: Filesystem): void {
+    this.triesAgain = this.tries === 0 && filesystem.holdsOrphans;
   }
 
   /** The bytes from `start` up to the next zero. */

@@ -15,6 +15,8 @@ const IDLE_MS = 2;
 const BLOCK_MS = 100;
 /** How often a busy loop does background work, and sees to signals. */
 const TURN_MS = 20;
+/** How long requests that were queued before `stop` are still answered. */
+const DRAIN_MS = 1000;
 
 export class RequestLoop {
   readonly #channel: Channel;
@@ -23,7 +25,7 @@ export class RequestLoop {
   readonly #mayPoll = availableParallelism() > 1;
   #pollsToSkip = 0;
   #backoff = 0;
-  #stopped = false;
+  #stoppedMs = Infinity;
 
   /** `step` does a piece of background work, and returns the milliseconds until more is due. */
   constructor(channel: Channel, dispatcher: Dispatcher, step: () => number) {
@@ -34,11 +36,14 @@ export class RequestLoop {
 
   /** Resolves once the mount is gone, or `stop` was called. */
   async run(): Promise<void> {
-    while (!this.#stopped || this.#dispatcher.deferred > 0) {
-      const dueMs = this.#serve() ? this.#work() : Math.min(this.#step(), 0);
+    const { waits } = this.#dispatcher;
+    for (;;) {
+      const ranOut = this.#serve();
+      if (waits.notices === 0 && performance.now() >= this.#stoppedMs + (ranOut ? 0 : DRAIN_MS)) return;
+      const dueMs = ranOut ? this.#work() : Math.min(this.#step(), 0);
       await eventLoopTurn();
-      if (dueMs <= 0) continue;
-      if (this.#dispatcher.deferred > 0) await this.#channel.sleep(Math.min(dueMs, BLOCK_MS));
+      if (dueMs <= 0 || waits.isBehindQueue) continue;
+      if (waits.notices > 0) await this.#channel.sleep(Math.min(dueMs, BLOCK_MS));
       else if (!this.#channel.wait(Math.ceil(Math.min(dueMs, BLOCK_MS))) && dueMs > BLOCK_MS) {
         await this.#channel.sleep(dueMs - BLOCK_MS);
       }
@@ -46,24 +51,32 @@ export class RequestLoop {
   }
 
   stop(): void {
-    this.#stopped = true;
+    this.#stoppedMs = Math.min(this.#stoppedMs, performance.now());
     this.#channel.interrupt();
   }
 
   /** Answers requests for one turn. True if they ran out first. */
   #serve(): boolean {
+    const { waits } = this.#dispatcher;
     let now = performance.now();
-    for (const end = now + TURN_MS; now < end;) {
+    for (const start = now; now < start + (waits.notices > 0 ? POLL_MS : TURN_MS);) {
       const length = this.#next(now);
-      if (length === UNMOUNTED) this.#stopped = true;
-      if (length <= NOTHING) return true;
-      now = this.#dispatcher.dispatch(length);
+      if (length === UNMOUNTED) this.stop();
+      if (length > NOTHING) {
+        now = this.#dispatcher.dispatch(length);
+        waits.servedRequest();
+      } else if (waits.isBehindQueue) {
+        waits.foundQueueEmpty();
+        now = performance.now();
+      } else return true;
     }
     return false;
   }
 
   #next(now: number): number {
     const { request } = this.#dispatcher.exchange;
+    const { waits } = this.#dispatcher;
+    if (waits.notices > 0 || waits.isBehindQueue) return this.#channel.receive(request);
     if (this.#mayPoll && --this.#pollsToSkip < 0) {
       do {
         const length = this.#channel.receive(request);
@@ -75,7 +88,7 @@ export class RequestLoop {
       this.#pollsToSkip = this.#backoff;
       this.#backoff = Math.min(2 * this.#backoff + 1, MOST_SKIPPED_POLLS);
     }
-    return this.#channel.wait(this.#dispatcher.deferred > 0 ? 0 : IDLE_MS) ? this.#channel.receive(request) : NOTHING;
+    return this.#channel.wait(IDLE_MS) ? this.#channel.receive(request) : NOTHING;
   }
 
   /** Works in the background for one turn, or until a request comes. Returns as `step` does. */

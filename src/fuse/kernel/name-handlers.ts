@@ -1,10 +1,11 @@
 // Requests about names. Each entry that the kernel is given is retained once, until the kernel forgets it.
+import { constants } from 'node:fs';
 import { copyBytes } from '../../base/codec.js';
 import { Refusal } from '../../base/errors.js';
 import type { Attributes, DirectoryEntry } from '../../fs/filesystem.js';
 import type { Volume } from '../volume.js';
 import { checkedNode, type Exchange, IN, OUT } from './exchange.js';
-import { type Handler, type Handlers, plain } from './handler.js';
+import { type Handler, type Handlers, type Memory, plain } from './handler.js';
 import * as wire from './wire.js';
 
 const { BatchForgetIn, CreateIn, Dirent, EntryOut, ForgetIn, ForgetOne, IoIn, LinkIn, MkdirIn, MknodIn, OpenOut } =
@@ -12,7 +13,7 @@ const { BatchForgetIn, CreateIn, Dirent, EntryOut, ForgetIn, ForgetOne, IoIn, Li
 const TYPE_SHIFT = 12;
 const DOT = 0x2e;
 
-export function nameHandlers(volume: Volume): Handlers {
+export function nameHandlers(volume: Volume, { pageCache, refusedGrowth }: Memory): Handlers {
   const { filesystem } = volume;
 
   function giveEntry(exchange: Exchange, inode: Attributes | undefined, at = OUT): number {
@@ -27,7 +28,23 @@ export function nameHandlers(volume: Volume): Handlers {
   function rename(exchange: Exchange, namesAt: number, flags: number): void {
     const name = exchange.string(namesAt);
     const newParent = checkedNode(wire.RenameIn.newParent.read(exchange.request, IN));
-    filesystem.rename(exchange.node, name, newParent, exchange.string(namesAt + name.length + 1), flags);
+    const { node } = exchange;
+    const moved = filesystem.rename(
+      node,
+      name,
+      newParent,
+      exchange.string(namesAt + name.length + 1),
+      flags,
+      exchange.caller(),
+    );
+    // The kernel would go on listing the old `..`.
+    for (const inode of moved) if (pageCache.mayHold(inode)) exchange.stalePages.push({ inode, offset: 0 });
+  }
+
+  function forget(inode: number, count: number): void {
+    if (filesystem.forget(inode, count)) return;
+    pageCache.forget(inode);
+    refusedGrowth.delete(inode);
   }
 
   /** The kernel takes no reference for the dots. A damaged inode is still listed, and fails when it is looked up. */
@@ -47,7 +64,8 @@ export function nameHandlers(volume: Volume): Handlers {
     const recordBytes = (nameBytes: number): number => prefixBytes + Dirent.byteLength + ((nameBytes + 7) & ~7);
     const limit = Math.max(1, Math.floor(size / recordBytes(8)));
     let at = OUT;
-    for (const listed of filesystem.readdir(exchange.node, IoIn.offset.read(request, IN), limit)) {
+    const isAccess = (IoIn.openFlags.read(request, IN) & constants.O_NOATIME) === 0;
+    for (const listed of filesystem.readdir(exchange.node, IoIn.offset.read(request, IN), limit, isAccess)) {
       const { name } = listed;
       const end = at + recordBytes(name.length);
       if (end > OUT + size) break;
@@ -60,6 +78,7 @@ export function nameHandlers(volume: Volume): Handlers {
       copyBytes(name, 0, name.length, reply, at + Dirent.byteLength);
       at = end;
     }
+    pageCache.filled(exchange.node);
     return at - OUT;
   }
 
@@ -119,7 +138,7 @@ export function nameHandlers(volume: Volume): Handlers {
     readlink: { handle: (exchange) => filesystem.readlink(exchange.node).copy(exchange.reply, OUT) },
 
     forget: {
-      ...plain((exchange) => filesystem.forget(exchange.node, ForgetIn.count.read(exchange.request, IN)), ForgetIn),
+      ...plain((exchange) => forget(exchange.node, ForgetIn.count.read(exchange.request, IN)), ForgetIn),
       silent: true,
     },
     batch_forget: {
@@ -128,7 +147,7 @@ export function nameHandlers(volume: Volume): Handlers {
         const end = start + BatchForgetIn.count.read(request, IN) * ForgetOne.byteLength;
         if (end > length) throw new Refusal('EINVAL');
         for (let at = start; at < end; at += ForgetOne.byteLength) {
-          filesystem.forget(checkedNode(ForgetOne.node.read(request, at)), ForgetOne.count.read(request, at));
+          forget(checkedNode(ForgetOne.node.read(request, at)), ForgetOne.count.read(request, at));
         }
       }, BatchForgetIn),
       silent: true,

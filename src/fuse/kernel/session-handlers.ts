@@ -1,28 +1,41 @@
 // Requests about the mount as a whole. Locks are not among the capabilities, so the kernel keeps them itself.
 import { Refusal } from '../../base/errors.js';
-import { BLOCK_BYTES } from '../../base/size.js';
 import { ERRNO } from '../errno.js';
-import type { MountOptions } from '../settings.js';
 import type { Volume } from '../volume.js';
+import { canSeeCallers } from './credentials.js';
 import { IN, OUT } from './exchange.js';
-import { type Handlers, plain } from './handler.js';
+import { type Handler, type Handlers, plain } from './handler.js';
 import {
   Capability,
+  Capability2,
+  InitExtIn,
   InitIn,
   InitOut,
+  MAX_BACKGROUND_REQUESTS,
   MAX_IO_BYTES,
+  MAX_PAGES,
   OLDEST_MINOR,
+  OpenOut,
   PROTOCOL_MAJOR,
   PROTOCOL_MINOR,
   READAHEAD_BYTES,
   StatfsOut,
 } from './wire.js';
 
-const MAX_BACKGROUND_REQUESTS = 64;
+/** With this many requests queued, the kernel reads no further ahead. */
+const CONGESTED_REQUESTS = 48;
 
-export function sessionHandlers({ filesystem }: Volume, { writebackCache }: MountOptions): Handlers {
+export function sessionHandlers({ filesystem, options }: Volume): Handlers {
   const all = Object.values(Capability).reduce((flags, flag) => flags | flag);
-  const wanted = writebackCache ? all : all & ~Capability.WritebackCache;
+  const wanted = options.writebackCache ? all : all & ~Capability.WritebackCache;
+  const commit = plain(() => filesystem.fsync());
+  /**
+   * After one ENOSYS the kernel opens files without asking, and keeps their pages. Any other answer has it drop them,
+   * so that the reads which follow are seen.
+   */
+  const open: Handler = {
+    handle: (exchange) => (options.atime === 'strictatime' ? exchange.clear(OpenOut.byteLength) : -ERRNO.ENOSYS),
+  };
   return {
     init: {
       takes: InitIn,
@@ -38,10 +51,14 @@ export function sessionHandlers({ filesystem }: Volume, { writebackCache }: Moun
         InitOut.maxReadahead.write(reply, OUT, READAHEAD_BYTES);
         InitOut.flags.write(reply, OUT, exchange.capabilities);
         InitOut.maxBackground.write(reply, OUT, MAX_BACKGROUND_REQUESTS);
-        InitOut.congestionThreshold.write(reply, OUT, MAX_BACKGROUND_REQUESTS * 0.75);
+        InitOut.congestionThreshold.write(reply, OUT, CONGESTED_REQUESTS);
         InitOut.maxWrite.write(reply, OUT, MAX_IO_BYTES);
         InitOut.timeGranularity.write(reply, OUT, 1);
-        InitOut.maxPages.write(reply, OUT, MAX_IO_BYTES / BLOCK_BYTES);
+        InitOut.maxPages.write(reply, OUT, MAX_PAGES);
+        if (exchange.capabilities & Capability.InitExt && canSeeCallers()) {
+          const offered = InitExtIn.flags2.read(exchange.bytes(IN, InitExtIn.byteLength));
+          InitOut.flags2.write(reply, OUT, offered & Capability2.AllowIdmap);
+        }
         return InitOut.byteLength;
       },
     },
@@ -49,6 +66,7 @@ export function sessionHandlers({ filesystem }: Volume, { writebackCache }: Moun
     statfs: {
       handle(exchange) {
         const { reply } = exchange;
+        exchange.awaitDeletions(filesystem);
         const usage = filesystem.statfs();
         exchange.clear(StatfsOut.byteLength);
         StatfsOut.blocks.write(reply, OUT, usage.blocks);
@@ -63,10 +81,15 @@ export function sessionHandlers({ filesystem }: Volume, { writebackCache }: Moun
       },
     },
 
-    fsync: plain(() => filesystem.fsync()),
-    fsyncdir: plain(() => filesystem.fsync()),
+    fsync: commit,
+    fsyncdir: commit,
+    // Only a mount of the type `fuseblk` is sent these two.
+    syncfs: commit,
+    destroy: commit,
+    open,
+    opendir: open,
     release: { handle: () => 0 },
-    ioctl: { handle: () => -ERRNO.ENOTTY },
+    releasedir: { handle: () => 0 },
     // By the time that this is read, the request that it names has been answered.
     interrupt: { silent: true, handle: () => 0 },
   };

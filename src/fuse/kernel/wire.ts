@@ -3,12 +3,17 @@
 import { i32, i64, layout, raw, u16, u32, u64 } from '../../base/layout.js';
 
 export const PROTOCOL_MAJOR = 7;
-export const PROTOCOL_MINOR = 38;
+export const PROTOCOL_MINOR = 41;
 /** Linux 5.1, the first that opens a directory without asking. */
 export const OLDEST_MINOR = 29;
 
-/** The most that one read or write carries. */
+/** The most that one write or listing carries. */
 export const MAX_IO_BYTES = 2 ** 20;
+export const MAX_PAGES = MAX_IO_BYTES / 4096;
+/** A read is bounded only in pages, and a kernel's pages have up to 64 KiB. */
+export const MAX_READ_BYTES = MAX_PAGES * 2 ** 16;
+/** Queued reads and writes past this wait in the kernel, behind those that are still unanswered. */
+export const MAX_BACKGROUND_REQUESTS = 1024;
 /** Several requests' worth, so that the next is waiting while the reader copies the last. */
 export const READAHEAD_BYTES = 4 * MAX_IO_BYTES;
 
@@ -25,6 +30,7 @@ export const Opcode = {
   rmdir: 11,
   rename: 12,
   link: 13,
+  open: 14,
   read: 15,
   write: 16,
   statfs: 17,
@@ -35,9 +41,12 @@ export const Opcode = {
   listxattr: 23,
   removexattr: 24,
   init: 26,
+  opendir: 27,
   readdir: 28,
+  releasedir: 29,
   fsyncdir: 30,
   interrupt: 36,
+  destroy: 38,
   ioctl: 39,
   batch_forget: 42,
   fallocate: 43,
@@ -45,11 +54,13 @@ export const Opcode = {
   rename2: 45,
   lseek: 46,
   copy_file_range: 47,
+  syncfs: 50,
   tmpfile: 51,
 } as const;
 
 export const Capability = {
   AsyncRead: 1 << 0,
+  ExportSupport: 1 << 4,
   BigWrites: 1 << 5,
   DontMask: 1 << 6,
   Readdirplus: 1 << 13,
@@ -62,7 +73,10 @@ export const Capability = {
   CacheSymlinks: 1 << 23,
   HandleKillprivV2: 1 << 28,
   SetxattrExt: 1 << 29,
+  /** There is a second word of them. */
+  InitExt: 1 << 30,
 } as const;
+export const Capability2 = { AllowIdmap: 1 << 8 } as const;
 
 export const SetattrValid = {
   Mode: 1 << 0,
@@ -77,7 +91,11 @@ export const SetattrValid = {
   KillSetId: 1 << 11,
 } as const;
 
-export const WriteInFlag = { FromCache: 1 << 0, KillSetId: 1 << 2 } as const;
+/** The kernel names a lock owner in just those reads and writes that go round its cache. */
+export const ReadInFlag = { Direct: 1 << 1 } as const;
+export const WriteInFlag = { FromCache: 1 << 0, Direct: 1 << 1, KillSetId: 1 << 2 } as const;
+/** Of ioctl(2): FITRIM. */
+export const Command = { Trim: 0xc0185879 } as const;
 export const Whence = { Data: 3, Hole: 4 } as const;
 export const SETXATTR_KILL_SETGID = 1;
 export const OPEN_KEEP_CACHE = 1 << 1;
@@ -98,6 +116,7 @@ export const InHeader = layout({
 export const OutHeader = layout({ length: u32, error: i32, uniqueLow: u32, uniqueHigh: u32 });
 
 export const InitIn = layout({ major: u32, minor: u32, maxReadahead: u32, flags: u32 });
+export const InitExtIn = layout({ first: raw(InitIn.byteLength), flags2: u32 });
 export const InitOut = layout({
   major: u32,
   minor: u32,
@@ -108,7 +127,9 @@ export const InitOut = layout({
   maxWrite: u32,
   timeGranularity: u32,
   maxPages: u16,
-  unused: raw(34),
+  mapAlignment: u16,
+  flags2: u32,
+  unused: raw(28),
 });
 
 export const Attr = layout({
@@ -205,4 +226,7 @@ export const CopyIn = layout({
 });
 export const LseekIn = layout({ handle: u64, offset: u64, whence: u32 });
 export const LseekOut = layout({ offset: u64 });
+export const IoctlIn = layout({ handle: u64, flags: u32, command: u32, argument: u64, inBytes: u32, outBytes: u32 });
+export const IoctlOut = layout({ result: i32, unused: raw(12) });
+export const TrimRange = layout({ start: u64, length: u64, leastLength: u64 });
 export const InvalidateInodeOut = layout({ node: u64, offset: i64, length: i64 });

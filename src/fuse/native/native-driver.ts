@@ -8,7 +8,7 @@ import { fusermountOptions } from '../fusermount.js';
 import type { MountSettings } from '../settings.js';
 import type { Volume } from '../volume.js';
 import { CallFrame } from './call-frame.js';
-import { operations } from './operations.js';
+import { CHANGES, operations } from './operations.js';
 
 type Callback = (result: number, value?: unknown) => void;
 
@@ -86,6 +86,7 @@ class NativeSession implements Session {
   /** The one place that replies. A bug is thrown on, to the daemon's handler of uncaught exceptions. */
   #serve(name: string, run: (path: string, ...rest: never[]) => unknown): (path: string, ...rest: unknown[]) => void {
     const histogram = this.#volume.meter.histogram(name);
+    const changes = CHANGES[name];
     const repliesWithCount = name === 'read' || name === 'write';
     return (path, ...rest) => {
       const reply = rest.pop() as Callback;
@@ -94,6 +95,7 @@ class NativeSession implements Session {
       let [result, value]: [number, unknown] = [0, undefined];
       try {
         value = run(path, ...(rest as never[]));
+        if (changes !== undefined) this.#volume.commitIfAsked(changes);
       } catch (error) {
         result = -this.#volume.errnoOf(error, name, { path });
       }
@@ -111,7 +113,7 @@ class NativeSession implements Session {
     this.#timerAtMs = atMs;
     this.#timer = setTimeout(() => {
       this.#timerAtMs = Infinity;
-      this.#stepWithin(this.#volume.store.step());
+      this.#stepWithin(this.#volume.step());
     }, delayMs);
   }
 }

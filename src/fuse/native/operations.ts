@@ -18,6 +18,13 @@ const Stat =
     ? layout({ device: u64, inode: u64, links: u64, mode: u32, rest: raw(116) })
     : layout({ device: u64, inode: u64, mode: u32, rest: raw(108) });
 
+/** What operations change, for the options `sync` and `dirsync`. The kernel syncs writes itself. */
+export const CHANGES: Record<string, 'name' | 'inode'> = {
+  ...{ create: 'name', mknod: 'name', mkdir: 'name', symlink: 'name', link: 'name' },
+  ...{ unlink: 'name', rmdir: 'name', rename: 'name', chmod: 'inode', chown: 'inode' },
+  ...{ truncate: 'inode', utimens: 'inode', setxattr: 'inode', removexattr: 'inode' },
+};
+
 export type Operations = Record<string, (path: string, ...rest: never[]) => unknown>;
 
 export function operations(volume: Volume, frame: CallFrame): Operations {
