@@ -6,7 +6,7 @@ import type { Geometry, ZonedDevice } from './device.js';
 import { explain, kindOf, nameOf, openLocked } from './device-path.js';
 import { DiskFile } from './host-file.js';
 import { ImageDevice } from './image-device.js';
-import { flawOf, imageBytesOf } from './image-header.js';
+import { flawOf } from './image-header.js';
 import { codeOf } from './system-calls.js';
 
 const { O_CREAT, O_EXCL, O_RDWR } = fs.constants;
@@ -40,7 +40,6 @@ export function createImage(path: string, geometry: Geometry, force: boolean, fo
 }
 
 function build(descriptor: number, geometry: Geometry, format: Format): void {
-  fs.ftruncateSync(descriptor, imageBytesOf(geometry));
   const device = ImageDevice.create(new DiskFile(descriptor), geometry, randomBytes(4).readUInt32LE());
   format(device);
   device.flush();

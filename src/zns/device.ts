@@ -66,6 +66,18 @@ export interface ZonedDevice {
   prefetch?(address: number, blocks: number): void;
   report(zone: number): ZoneReport;
 
+  /**
+   * Adds empty zones, up to this count, and replaces `geometry`. It flushes, and a power cut leaves the old count or the
+   * new. A `UserError` means that nothing has changed. A real drive cannot do it.
+   */
+  grow?(zoneCount: number): void;
+  /** Changes between a reader's and a writer's hold on the device. It flushes before it turns read-only. */
+  setReadOnly?(readOnly: boolean): void;
+
+  /** A bounded part of `trim`, for zones that have stayed empty. Returns the milliseconds until more is due. */
+  shed?(nowMs: number): number;
+  /** Whether the host, if there is one, has little room left. */
+  isHostShort?(): boolean;
   /** Gives the space under empty zones back to the host, if there is one, and returns how many bytes that was. */
   trim(): number;
   /** Lets go of the device and its lock, without a flush. */

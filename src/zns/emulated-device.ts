@@ -17,10 +17,10 @@ import {
 } from './zone-rules.js';
 
 export abstract class EmulatedDevice implements ZonedDevice {
-  readonly geometry: Geometry;
+  geometry: Geometry;
   writtenBytes = 0;
   readonly #states: ZoneState[];
-  readonly #dataBlocks: Uint32Array;
+  #dataBlocks: Uint32Array;
   /** In the order in which they were opened. */
   readonly #openZones = new Set<number>();
   #activeCount = 0;
@@ -85,6 +85,14 @@ export abstract class EmulatedDevice implements ZonedDevice {
   report(zone: number): ZoneReport {
     checkZone(this.geometry, zone);
     return reportOf(this.geometry, this.stateOf(zone), this.dataBlocksOf(zone));
+  }
+
+  protected addZones(geometry: Geometry): void {
+    const dataBlocks = new Uint32Array(geometry.zoneCount);
+    dataBlocks.set(this.#dataBlocks);
+    this.#dataBlocks = dataBlocks;
+    while (this.#states.length < geometry.zoneCount) this.#states.push('empty');
+    this.geometry = geometry;
   }
 
   protected stateOf(zone: number): ZoneState {

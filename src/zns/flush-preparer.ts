@@ -2,9 +2,8 @@
 // host's disk at once. A zone that trickles under fsync gets zeros ahead of its pointer, since a host syncs a block
 // sooner if it need not also record its allocation.
 import { BLOCK_BYTES, MIB } from '../base/size.js';
-import type { Geometry } from './device.js';
 import type { HostFile } from './host-file.js';
-import { positionOf } from './image-header.js';
+import type { ImageLayout } from './image-layout.js';
 
 const WRITE_BACK_BLOCKS = MIB / BLOCK_BYTES;
 const LAST_WRITE_BACK_BLOCKS = WRITE_BACK_BLOCKS / 4;
@@ -23,17 +22,17 @@ interface Span {
 
 export class FlushPreparer {
   readonly #file: HostFile;
-  readonly #geometry: Geometry;
+  readonly #layout: ImageLayout;
   readonly #spans = new Map<number, Span>();
   /** How far each zone is known to be allocated on the host, which a reset does not change. */
   readonly #allocatedBlocks: Uint32Array;
   readonly #trickles: Uint8Array;
 
-  constructor(file: HostFile, geometry: Geometry) {
+  constructor(file: HostFile, layout: ImageLayout) {
     this.#file = file;
-    this.#geometry = geometry;
-    this.#allocatedBlocks = new Uint32Array(geometry.zoneCount);
-    this.#trickles = new Uint8Array(geometry.zoneCount);
+    this.#layout = layout;
+    this.#allocatedBlocks = new Uint32Array(layout.geometry.zoneCount);
+    this.#trickles = new Uint8Array(layout.geometry.zoneCount);
   }
 
   wrote(zone: number, start: number, end: number): void {
@@ -42,9 +41,9 @@ export class FlushPreparer {
     span.end = end;
     this.#allocatedBlocks[zone] = Math.max(end, this.#allocatedBlocks[zone]!);
     const waiting = end - span.sent;
-    const isLast = end === this.#geometry.zoneCapacityBlocks;
+    const isLast = end === this.#layout.geometry.zoneCapacityBlocks;
     if (waiting < (isLast ? LAST_WRITE_BACK_BLOCKS : WRITE_BACK_BLOCKS)) return;
-    this.#file.startWriteBack(this.#positionOf(zone, span.sent), waiting * BLOCK_BYTES);
+    this.#file.startWriteBack(this.#layout.positionOf(zone, span.sent), waiting * BLOCK_BYTES);
     span.sent = end;
   }
 
@@ -58,23 +57,19 @@ export class FlushPreparer {
     this.#spans.clear();
   }
 
-  trimmed(firstZone: number, endZone: number): void {
-    this.#allocatedBlocks.fill(0, firstZone, endZone);
+  punched(zone: number, fromBlock: number): void {
+    this.#allocatedBlocks[zone] = fromBlock;
   }
 
   #fill(zone: number): void {
     const start = this.#allocatedBlocks[zone]!;
-    const end = Math.min(start + FILL_BLOCKS, this.#geometry.zoneCapacityBlocks);
+    const end = Math.min(start + FILL_BLOCKS, this.#layout.geometry.zoneCapacityBlocks);
     this.#allocatedBlocks[zone] = end;
     try {
       // Block by block, or the host would cache them as one large page, and walk all of it at each sync.
-      for (let offset = start; offset < end; offset++) this.#file.write(this.#positionOf(zone, offset), ZEROS);
+      for (let offset = start; offset < end; offset++) this.#file.write(this.#layout.positionOf(zone, offset), ZEROS);
     } catch {
       // The write that needs the space will report it.
     }
-  }
-
-  #positionOf(zone: number, offset: number): number {
-    return positionOf(this.#geometry, zone * this.#geometry.zoneSizeBlocks + offset);
   }
 }

@@ -1,41 +1,64 @@
 // All that the image asks of its host. Tests put a file in its place that loses what was not synced.
-import { closeSync, fdatasyncSync, fstatSync, readSync, writeSync } from 'node:fs';
-import { codeOf, prefetch, punchHole, startWriteBack } from './system-calls.js';
+import fs from 'node:fs';
+import { allocate, codeOf, dropCleanPages, prefetch, punchHole, startWriteBack, tryLock } from './system-calls.js';
 
 /** `st_blocks` counts these, whatever the host's block size. */
 const STAT_BLOCK_BYTES = 512;
 
 export interface HostFile {
   size(): number;
+  resize(bytes: number): void;
   allocatedBytes(): number;
+  /** What the host has left, if it tells. */
+  freeBytes(): number;
   /** Fills the first `bytes` of `into`, or throws. */
   read(position: number, into: Buffer, bytes: number): void;
   prefetch(position: number, bytes: number): void;
   write(position: number, data: Buffer): void;
   startWriteBack(position: number, bytes: number): void;
   sync(): void;
+  /** Makes later reads show what the host has stored, and not what it has cached. */
+  dropCache(): void;
+  allocate(position: number, bytes: number): void;
   punch(position: number, bytes: number): void;
+  /** Changes the lock between a reader's and a writer's. False if another reader is in the way. */
+  relock(mode: 'shared' | 'exclusive'): boolean;
   close(): void;
 }
 
 export class DiskFile implements HostFile {
   #descriptor: number;
+  /** The one that it was opened with, which may be for reading only. */
+  readonly #lockDescriptor: number;
 
   constructor(descriptor: number) {
-    this.#descriptor = descriptor;
+    this.#descriptor = this.#lockDescriptor = descriptor;
   }
 
   size(): number {
-    return fstatSync(this.#descriptor).size;
+    return fs.fstatSync(this.#descriptor).size;
+  }
+
+  resize(bytes: number): void {
+    fs.ftruncateSync(this.#descriptor, bytes);
   }
 
   allocatedBytes(): number {
-    return fstatSync(this.#descriptor).blocks * STAT_BLOCK_BYTES;
+    return fs.fstatSync(this.#descriptor).blocks * STAT_BLOCK_BYTES;
+  }
+
+  freeBytes(): number {
+    try {
+      const { bavail, bsize } = fs.statfsSync(`/proc/self/fd/${this.#descriptor}`);
+      return bavail * bsize;
+    } catch {
+      return Infinity;
+    }
   }
 
   read(position: number, into: Buffer, bytes: number): void {
     for (let done = 0; done < bytes;) {
-      const count = readSync(this.#descriptor, into, done, bytes - done, position + done);
+      const count = fs.readSync(this.#descriptor, into, done, bytes - done, position + done);
       if (count === 0) throw new Error('the file has been cut off');
       done += count;
     }
@@ -48,7 +71,7 @@ export class DiskFile implements HostFile {
   write(position: number, data: Buffer): void {
     // A host that runs out of space takes what fits, and gives its reason on the next call.
     for (let done = 0; done < data.length;) {
-      done += writeSync(this.#descriptor, data, done, data.length - done, position + done);
+      done += fs.writeSync(this.#descriptor, data, done, data.length - done, position + done);
     }
   }
 
@@ -57,7 +80,20 @@ export class DiskFile implements HostFile {
   }
 
   sync(): void {
-    fdatasyncSync(this.#descriptor);
+    fs.fdatasyncSync(this.#descriptor);
+  }
+
+  dropCache(): void {
+    try {
+      this.sync();
+    } catch {
+      // An earlier writer's failure. Its pages count as clean now, and are the ones to drop.
+    }
+    dropCleanPages(this.#descriptor);
+  }
+
+  allocate(position: number, bytes: number): void {
+    allocate(this.#descriptor, position, bytes);
   }
 
   punch(position: number, bytes: number): void {
@@ -69,10 +105,21 @@ export class DiskFile implements HostFile {
     }
   }
 
+  relock(mode: 'shared' | 'exclusive'): boolean {
+    if (mode === 'exclusive' && this.#descriptor === this.#lockDescriptor) {
+      this.#descriptor = fs.openSync(`/proc/self/fd/${this.#lockDescriptor}`, 'r+');
+    }
+    if (tryLock(this.#lockDescriptor, mode)) return true;
+    // A refused change has let go of the old lock.
+    tryLock(this.#lockDescriptor, 'shared');
+    return false;
+  }
+
   close(): void {
-    const descriptor = this.#descriptor;
+    if (this.#descriptor < 0) return;
+    const descriptors = new Set([this.#descriptor, this.#lockDescriptor]);
     // The number will soon name another file, which a late write must not reach.
     this.#descriptor = -1;
-    if (descriptor >= 0) closeSync(descriptor);
+    for (const descriptor of descriptors) fs.closeSync(descriptor);
   }
 }

@@ -1,17 +1,24 @@
-// A ZNS drive in one sparse file. A write is one pwrite, a read one pread, and a flush one write of the changed part of
-// the table and one fdatasync. A failed flush sticks: the host may have dropped the data, and would not say so twice.
+// A ZNS drive in one sparse file. A write is one pwrite, a read one pread, and a flush writes the changed blocks of the
+// table and makes one fdatasync. A failed flush sticks: the host may have dropped the data, and would not say so twice.
 import { UserError } from '../base/errors.js';
-import { BLOCK_BYTES } from '../base/size.js';
+import { BLOCK_BYTES, formatSize, MIB } from '../base/size.js';
+import { isMarkedClosed, markClosed, markInUse } from './closed-mark.js';
 import { DeviceError, type Geometry, Status, type ZonedDevice } from './device.js';
+import { DeviceInUse } from './device-path.js';
 import { EmulatedDevice } from './emulated-device.js';
 import { FlushPreparer } from './flush-preparer.js';
 import type { HostFile } from './host-file.js';
-import { type ImageHeader, positionOf, readHeader, TABLE_POSITION, writeHeader } from './image-header.js';
+import { HostSpace } from './host-space.js';
+import { flawOf, headerPositions, type ImageHeader, readHeader, writeHeader } from './image-header.js';
+import { FRONT_HEADER_POSITIONS, ImageLayout, LAYOUT_VERSION } from './image-layout.js';
 import { ImageTable } from './image-table.js';
 import { codeOf, reasonOf } from './system-calls.js';
+import type { ZoneAction } from './zone-rules.js';
 
 /** As a length, for `startWriteBack`. */
 const TO_THE_END = 0;
+/** More than a volume writes between two commits. */
+const AMPLE_HOST_BYTES = 128 * MIB;
 
 export interface ImageOptions {
   readonly readOnly?: boolean;
@@ -19,42 +26,60 @@ export interface ImageOptions {
   readonly salvage?: ((device: ZonedDevice, zone: number) => number) | undefined;
   /** Hears of damage that the device has worked around. */
   readonly onProblem?: (message: string) => void;
+  /** For a writer that is there to shrink the image: it may use all the room that is held back on the host. */
+  readonly spendsReserve?: boolean;
 }
 
 export class ImageDevice extends EmulatedDevice {
   readonly #file: HostFile;
-  readonly #table: ImageTable;
-  readonly #preparer: FlushPreparer;
-  readonly #firstPosition: number;
-  readonly #readOnly: boolean;
+  readonly #imageId: number;
+  readonly #space: HostSpace;
+  readonly #spendsReserve: boolean;
   readonly #changedZones = new Set<number>();
+  #layout: ImageLayout;
+  #table: ImageTable;
+  #preparer: FlushPreparer;
+  #staleHeaders: number[] = [];
+  #readOnly: boolean;
+  /** `writing` from the first change on, and `flushed` whenever all that was written is durable. */
+  #phase: 'reading' | 'writing' | 'flushed' = 'reading';
   #flushFailure: DeviceError | undefined;
-  #mendHeader: (() => void) | undefined;
 
-  private constructor(file: HostFile, { geometry, imageId }: ImageHeader, readOnly: boolean) {
-    super(geometry);
+  private constructor(file: HostFile, { layout, imageId }: ImageHeader, options: ImageOptions) {
+    super(layout.geometry);
     this.#file = file;
-    this.#table = new ImageTable(file, TABLE_POSITION, geometry, imageId);
-    this.#preparer = new FlushPreparer(file, geometry);
-    this.#firstPosition = positionOf(geometry, 0);
-    this.#readOnly = readOnly;
+    this.#imageId = imageId;
+    this.#layout = layout;
+    this.#table = new ImageTable(file, layout, imageId);
+    this.#preparer = new FlushPreparer(file, layout);
+    this.#readOnly = options.readOnly ?? false;
+    this.#spendsReserve = options.spendsReserve ?? false;
+    this.#space = new HostSpace(file, {
+      layout: () => this.#layout,
+      dataBlocksOf: (zone) => this.dataBlocksOf(zone),
+      settle: (zone) => void (this.#changedZones.has(zone) && this.flush()),
+      onPunched: (zone) => this.#preparer.punched(zone, this.dataBlocksOf(zone)),
+    });
   }
 
-  /** The file must be of the right size. The image is durable after its first flush. */
+  /** The image is durable after its first flush. */
   static create(file: HostFile, geometry: Geometry, imageId: number): ImageDevice {
-    const device = new ImageDevice(file, { geometry, imageId }, false);
-    writeHeader(file, { geometry, imageId });
+    const header = { layout: new ImageLayout(geometry), imageId };
+    const device = new ImageDevice(file, header, {});
+    file.resize(header.layout.bytes);
+    writeHeader(file, header, headerPositions(file, header.layout));
     device.#table.writeAll();
     return device;
   }
 
   /** Writes nothing: the first flush mends whatever has a good copy left. */
   static open(file: HostFile, name: string, options: ImageOptions = {}): ImageDevice {
+    if (!isMarkedClosed(file)) file.dropCache();
     const header = readHeader(file, name);
-    const device = new ImageDevice(file, header, options.readOnly ?? false);
+    const device = new ImageDevice(file, header, options);
     const table = device.#table;
     const { mendedSectors, lostZones } = table.read();
-    for (let zone = 0; zone < header.geometry.zoneCount; zone++) {
+    for (let zone = 0; zone < device.geometry.zoneCount; zone++) {
       device.setZone(zone, table.stateOf(zone), table.dataBlocksOf(zone));
     }
     if (lostZones.length > 0) {
@@ -64,91 +89,233 @@ export class ImageDevice extends EmulatedDevice {
       options.onProblem?.(loss);
     }
     if (mendedSectors > 0) options.onProblem?.(`one copy of the zone table of ${name} is damaged; the other is in use`);
-    if (header.damagedCopies.length > 0) {
-      options.onProblem?.(`one copy of the header of ${name} is damaged; the other is in use`);
-      device.#mendHeader = () => writeHeader(file, header, header.damagedCopies);
-    }
+    if (header.isDamaged) options.onProblem?.(`one copy of the header of ${name} is damaged; another is in use`);
+    device.#staleHeaders = header.stalePositions;
     return device;
   }
 
   flush(): void {
     if (this.#readOnly) return;
-    this.#writeTable();
-    try {
+    this.#willWrite();
+    this.#durably(() => {
+      this.#writeTable();
       this.#file.sync();
-    } catch (error) {
-      throw (this.#flushFailure = hostFailure('flush', error));
-    }
+    });
+    this.#phase = 'flushed';
     this.#preparer.flushed();
   }
 
   startFlush(): void {
     if (this.#readOnly) return;
-    this.#writeTable();
+    this.#willWrite();
+    this.#durably(() => this.#writeTable());
     this.#file.startWriteBack(0, TO_THE_END);
   }
 
   prefetch(address: number, blocks: number): void {
-    this.#file.prefetch(this.#firstPosition + address * BLOCK_BYTES, blocks * BLOCK_BYTES);
+    this.#file.prefetch(this.#layout.positionOf(0, address), blocks * BLOCK_BYTES);
+  }
+
+  grow(zoneCount: number): void {
+    if (zoneCount === this.geometry.zoneCount) return;
+    this.#checkWritable();
+    this.flush();
+    const layout = this.#layoutFor(zoneCount);
+    try {
+      this.#moveTo(layout);
+    } catch (error) {
+      throw error instanceof DeviceError ? error : new UserError(hostFailure('grow', error).message);
+    }
+    // The old reserve and tables now lie under empty zones.
+    this.#space.releaseReserve();
+    this.trim();
+  }
+
+  setReadOnly(readOnly: boolean): void {
+    if (readOnly === this.#readOnly) return;
+    if (readOnly && this.#phase === 'writing' && !this.#flushFailure) this.flush();
+    if (readOnly) this.#endWriting();
+    if (!this.#file.relock(readOnly ? 'shared' : 'exclusive')) {
+      throw new DeviceInUse('another mount or command is reading the image; end that first');
+    }
+    this.#readOnly = readOnly;
+  }
+
+  shed(nowMs: number): number {
+    if (this.#phase === 'reading' || this.#flushFailure) return Infinity;
+    try {
+      return this.#space.shed(nowMs);
+    } catch {
+      // The host keeps that zone's space. If a flush failed, the next one says so.
+      return 0;
+    }
+  }
+
+  isHostShort(): boolean {
+    return this.#file.freeBytes() < AMPLE_HOST_BYTES;
   }
 
   trim(): number {
     this.#checkWritable();
     // Until its reset is durable, a zone may yet come back.
     this.flush();
-    const { zoneCount, zoneSizeBlocks } = this.geometry;
     try {
-      const before = this.#file.allocatedBytes();
-      for (let first = 0, end = 0; first < zoneCount; first = ++end) {
-        while (end < zoneCount && this.stateOf(end) === 'empty') end++;
-        if (end === first) continue;
-        this.#file.punch(this.#positionOf(first, 0), (end - first) * zoneSizeBlocks * BLOCK_BYTES);
-        this.#preparer.trimmed(first, end);
-      }
-      return Math.max(0, before - this.#file.allocatedBytes());
+      const trimmedBytes = this.#space.trim();
+      if (!this.#spendsReserve) this.#space.holdReserve();
+      return trimmedBytes;
     } catch (error) {
       throw hostFailure('trim', error);
     }
   }
 
   release(): void {
+    this.#endWriting();
     this.#file.close();
   }
 
   protected load(zone: number, offset: number, into: Buffer, blocks: number): void {
     try {
-      this.#file.read(this.#positionOf(zone, offset), into, blocks * BLOCK_BYTES);
+      this.#file.read(this.#layout.positionOf(zone, offset), into, blocks * BLOCK_BYTES);
     } catch (error) {
       throw hostFailure('read', error);
     }
   }
 
   protected store(zone: number, offset: number, data: Buffer): void {
+    this.#space.willWrite(zone, data.length);
+    const position = this.#layout.positionOf(zone, offset);
     try {
-      this.#file.write(this.#positionOf(zone, offset), data);
+      this.#file.write(position, data);
     } catch (error) {
-      throw hostFailure('write', error);
+      this.#makeRoomAndWrite(zone, position, data, error);
     }
     this.#preparer.wrote(zone, offset, offset + data.length / BLOCK_BYTES);
   }
 
-  protected willChange(zone: number): void {
+  protected willChange(zone: number, command: ZoneAction | 'write'): void {
     this.#checkWritable();
+    this.#willWrite();
     this.#changedZones.add(zone);
+    if (command === 'reset' && this.dataBlocksOf(zone) > 0) this.#space.wasReset(zone);
+  }
+
+  /** Unlike a failed sync, a write that the host had no room for has lost nothing, so it has not failed yet. */
+  #makeRoomAndWrite(zone: number, position: number, data: Buffer, failure: unknown): void {
+    const trim = () => {
+      this.flush();
+      this.willChange(zone, 'write');
+      this.#space.trim();
+    };
+    for (const makeRoom of [trim, () => this.#space.drawOnReserve()]) {
+      if (!isHostFull(failure)) break;
+      try {
+        makeRoom();
+        return this.#file.write(position, data);
+      } catch (error) {
+        failure = error;
+      }
+    }
+    throw this.#flushFailure ?? hostFailure('write', failure);
+  }
+
+  #willWrite(): void {
+    if (this.#flushFailure) throw this.#flushFailure;
+    const isFirst = this.#phase === 'reading';
+    this.#phase = 'writing';
+    if (isFirst) this.#durably(() => this.#beginWriting());
+  }
+
+  /** Space comes first, since the host may have none for anything else. */
+  #beginWriting(): void {
+    // After a kill, the pointers that were read may not be durable yet.
+    this.#file.sync();
+    const wasSalvaged = this.#changedZones.size > 0;
+    if (!wasSalvaged) this.#space.trim();
+    if (this.#spendsReserve) this.#space.releaseReserve();
+    if (this.#layout.version === LAYOUT_VERSION) markInUse(this.#file);
+    else this.#leaveOldLayout();
+  }
+
+  #endWriting(): void {
+    try {
+      if (this.#phase !== 'flushed' || this.#flushFailure) return;
+      this.#space.shedAll();
+      this.#space.holdReserve();
+      if (this.#layout.version === LAYOUT_VERSION) markClosed(this.#file);
+    } catch {
+      // The next writer gives the space back, and the next reader does without the host's cache.
+    } finally {
+      this.#phase = 'reading';
+    }
+  }
+
+  #leaveOldLayout(): void {
+    try {
+      this.#moveTo(new ImageLayout(this.geometry, this.#layout.dataPosition));
+    } catch (error) {
+      // The old layout works too, and the next writer tries again.
+      if (!isHostFull(error) && codeOf(error) !== 'EFBIG') throw error;
+    }
+  }
+
+  #layoutFor(zoneCount: number): ImageLayout {
+    const geometry = { ...this.geometry, zoneCount };
+    const flaw = zoneCount < this.geometry.zoneCount ? 'it cannot shrink' : flawOf(geometry);
+    if (flaw !== undefined)
+      throw new UserError(`the image cannot have ${zoneCount} zones: ${flaw}; choose another size`);
+    const layout = new ImageLayout(geometry, this.#layout.dataPosition);
+    if (layout.tailPosition >= this.#layout.bytes) return layout;
+    const leastBytes = this.#layout.bytes - this.#layout.tailPosition;
+    throw new UserError(`the image's new tables would overlap its old ones; add at least ${formatSize(leastBytes)}`);
+  }
+
+  /** Until a header says otherwise, the file only has more at its end. A failure before that leaves it as it was. */
+  #moveTo(layout: ImageLayout): void {
+    const file = this.#file;
+    const header = { layout, imageId: this.#imageId };
+    this.#recordChanges();
+    const table = new ImageTable(file, layout, this.#imageId, this.#table);
+    const earlierBytes = file.size();
+    try {
+      file.resize(layout.bytes);
+      table.writeAll();
+      this.#durably(() => file.sync());
+      writeHeader(file, header, [layout.bytes - BLOCK_BYTES]);
+    } catch (error) {
+      this.#durably(() => file.resize(earlierBytes));
+      throw error;
+    }
+    this.#durably(() => {
+      file.sync();
+      writeHeader(file, header, FRONT_HEADER_POSITIONS);
+      file.sync();
+    });
+    this.#layout = layout;
+    this.#table = table;
+    this.#preparer = new FlushPreparer(file, layout);
+    this.#staleHeaders = [];
+    this.addZones(layout.geometry);
+  }
+
+  #recordChanges(): void {
+    for (const zone of this.#changedZones) this.#table.set(zone, this.restingStateOf(zone), this.dataBlocksOf(zone));
+    this.#changedZones.clear();
   }
 
   #writeTable(): void {
-    if (this.#flushFailure) throw this.#flushFailure;
-    if (this.#changedZones.size > 0) {
-      for (const zone of this.#changedZones) this.#table.set(zone, this.restingStateOf(zone), this.dataBlocksOf(zone));
-      this.#changedZones.clear();
+    this.#recordChanges();
+    if (this.#staleHeaders.length > 0) {
+      writeHeader(this.#file, { layout: this.#layout, imageId: this.#imageId }, this.#staleHeaders.splice(0));
     }
+    this.#table.writeChanges();
+  }
+
+  /** For work whose failure leaves unknown what the host holds. */
+  #durably(work: () => void): void {
     try {
-      this.#mendHeader?.();
-      this.#mendHeader = undefined;
-      this.#table.writeChanges();
+      work();
     } catch (error) {
-      throw (this.#flushFailure = hostFailure('flush', error));
+      throw (this.#flushFailure ??= hostFailure('flush', error));
     }
   }
 
@@ -162,16 +329,16 @@ export class ImageDevice extends EmulatedDevice {
 
   #checkWritable(): void {
     if (this.#readOnly) throw new DeviceError(Status.ReadOnly, 'the image is open for reading only');
-    if (this.#flushFailure) throw this.#flushFailure;
-  }
-
-  #positionOf(zone: number, offset: number): number {
-    return this.#firstPosition + (zone * this.geometry.zoneSizeBlocks + offset) * BLOCK_BYTES;
   }
 }
 
+function isHostFull(error: unknown): boolean {
+  return codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT';
+}
+
 function hostFailure(action: string, error: unknown): DeviceError {
-  const isFull = codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT';
-  const reason = isFull ? 'the disk that holds it is full; free some space there and mount again' : reasonOf(error);
+  const reason = isHostFull(error)
+    ? 'the disk that holds it is full; free some space there, or unmount it and run `varve gc` on the image'
+    : reasonOf(error);
   return new DeviceError(Status.InternalError, `cannot ${action} the image: ${reason}`);
 }

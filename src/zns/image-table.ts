@@ -1,15 +1,15 @@
 // The image's own record of its zones, as of the last flush. It is cut into sectors, each with a sequence number and a
-// checksum, and every block of sectors is followed by its mirror. A host writes a sector whole or not at all, so a
+// checksum, and every block of sectors has a mirror. A host writes a sector whole or not at all, so a
 // power cut leaves each one old or new, and a bad checksum always means damage: no pointer falls back in silence.
 import { checksum } from '../base/checksum.js';
 import { layout, u8, u32, u48 } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import type { Geometry, ZoneState } from './device.js';
+import type { ZoneState } from './device.js';
 import type { HostFile } from './host-file.js';
+import type { ImageLayout } from './image-layout.js';
 
 const SECTOR_BYTES = 512;
 const SECTORS_PER_BLOCK = BLOCK_BYTES / SECTOR_BYTES;
-const PAIR_BYTES = 2 * BLOCK_BYTES;
 
 /** The checksum covers the rest of the sector, and starts from the image's id. */
 export const Sector = layout({ checksum: u32, sequence: u48, number: u32 });
@@ -19,18 +19,17 @@ export const ZONES_PER_SECTOR = Math.floor((SECTOR_BYTES - Sector.byteLength) / 
 /** Open zones are stored as they come back after a restart. */
 const STATES: readonly ZoneState[] = ['empty', 'closed', 'full', 'read-only', 'offline'];
 
-export function tableBytesOf(zoneCount: number): number {
-  return Math.ceil(zoneCount / ZONES_PER_SECTOR / SECTORS_PER_BLOCK) * PAIR_BYTES;
-}
-
-function startOf(sector: number): number {
-  return Math.floor(sector / SECTORS_PER_BLOCK) * PAIR_BYTES + (sector % SECTORS_PER_BLOCK) * SECTOR_BYTES;
+export function tableBlocksOf(zoneCount: number): number {
+  return Math.ceil(zoneCount / ZONES_PER_SECTOR / SECTORS_PER_BLOCK);
 }
 
 function entryOf(zone: number): number {
-  return (
-    startOf(Math.floor(zone / ZONES_PER_SECTOR)) + Sector.byteLength + (zone % ZONES_PER_SECTOR) * Entry.byteLength
-  );
+  const start = Math.floor(zone / ZONES_PER_SECTOR) * SECTOR_BYTES;
+  return start + Sector.byteLength + (zone % ZONES_PER_SECTOR) * Entry.byteLength;
+}
+
+function sectorIn(bytes: Buffer, index: number): Buffer {
+  return bytes.subarray(index * SECTOR_BYTES, (index + 1) * SECTOR_BYTES);
 }
 
 export interface TableDamage {
@@ -42,21 +41,21 @@ export interface TableDamage {
 
 export class ImageTable {
   readonly #file: HostFile;
-  readonly #position: number;
-  readonly #geometry: Geometry;
+  readonly #layout: ImageLayout;
   readonly #imageId: number;
   readonly #sectorCount: number;
   readonly #bytes: Buffer;
   readonly #changed = new Set<number>();
 
-  /** Every zone starts empty. */
-  constructor(file: HostFile, position: number, geometry: Geometry, imageId: number) {
+  /** Every zone starts empty, or as the earlier table has it. */
+  constructor(file: HostFile, layout: ImageLayout, imageId: number, earlier?: ImageTable) {
+    const { zoneCount } = layout.geometry;
     this.#file = file;
-    this.#position = position;
-    this.#geometry = geometry;
+    this.#layout = layout;
     this.#imageId = imageId;
-    this.#sectorCount = Math.ceil(geometry.zoneCount / ZONES_PER_SECTOR);
-    this.#bytes = Buffer.alloc(tableBytesOf(geometry.zoneCount));
+    this.#sectorCount = Math.ceil(zoneCount / ZONES_PER_SECTOR);
+    this.#bytes = Buffer.alloc(tableBlocksOf(zoneCount) * BLOCK_BYTES);
+    if (earlier) earlier.#bytes.copy(this.#bytes);
   }
 
   stateOf(zone: number): ZoneState {
@@ -75,36 +74,38 @@ export class ImageTable {
   }
 
   writeAll(): void {
-    for (let sector = 0; sector < this.#sectorCount; sector++) this.#seal(sector);
-    // In pairs, as they will be rewritten: one large write would make the host cache them as one large page.
-    for (let start = 0; start < this.#bytes.length; start += PAIR_BYTES) this.#writePair(start);
+    for (let sector = 0; sector < this.#sectorCount; sector++) this.#changed.add(sector);
+    this.writeChanges();
   }
 
-  /** One write for each changed block and its mirror. The caller syncs. */
+  /** Block by block, since one large write would make the host cache them as one large page. The caller syncs. */
   writeChanges(): void {
     if (this.#changed.size === 0) return;
-    const pairs = new Set<number>();
+    const blocks = new Set<number>();
     for (const sector of this.#changed) {
       this.#seal(sector);
-      pairs.add(Math.floor(sector / SECTORS_PER_BLOCK));
+      blocks.add(Math.floor(sector / SECTORS_PER_BLOCK));
     }
-    for (const pair of pairs) this.#writePair(pair * PAIR_BYTES);
+    for (const block of blocks) {
+      const bytes = this.#bytes.subarray(block * BLOCK_BYTES, (block + 1) * BLOCK_BYTES);
+      for (const position of this.#layout.tablePositionsOf(block)) this.#file.write(position, bytes);
+    }
     this.#changed.clear();
   }
 
   /** Takes the newer good copy of each sector. Where the two differ, the next `writeChanges` makes them agree. */
   read(): TableDamage {
-    for (let start = 0; start < this.#bytes.length; start += BLOCK_BYTES) this.#readBlock(start);
     let mendedSectors = 0;
     const lostZones: number[] = [];
+    let blocks: Buffer[] = [];
     for (let sector = 0; sector < this.#sectorCount; sector++) {
-      const [first, mirror] = this.#copiesOf(sector);
-      const good = [first, mirror].filter((copy) => this.#isGood(copy, sector));
-      if (good.length === 2 && first.equals(mirror)) continue;
-      const [newest] = good.sort((one, other) => Sector.sequence.read(other) - Sector.sequence.read(one));
+      const place = sector % SECTORS_PER_BLOCK;
+      if (place === 0) blocks = this.#readCopies(sector / SECTORS_PER_BLOCK);
+      const good = blocks.map((block) => sectorIn(block, place)).filter((copy) => this.#isGood(copy, sector));
+      const [newest, other] = good.sort((one, other) => Sector.sequence.read(other) - Sector.sequence.read(one));
+      newest?.copy(sectorIn(this.#bytes, sector));
+      if (other?.equals(newest!)) continue;
       if (good.length === 1) mendedSectors++;
-      if (newest) newest.copy(first);
-      else first.fill(0);
       for (let index = 0; !newest && index < this.#zonesIn(sector); index++) {
         lostZones.push(sector * ZONES_PER_SECTOR + index);
       }
@@ -113,27 +114,21 @@ export class ImageTable {
     return { mendedSectors, lostZones };
   }
 
-  #readBlock(start: number): void {
-    const block = this.#bytes.subarray(start, start + BLOCK_BYTES);
-    try {
-      this.#file.read(this.#position + start, block, BLOCK_BYTES);
-    } catch {
-      // A block that the host cannot read is one more damaged copy.
-      block.fill(0);
-    }
-  }
-
-  #writePair(start: number): void {
-    this.#file.write(this.#position + start, this.#bytes.subarray(start, start + PAIR_BYTES));
-  }
-
-  #copiesOf(sector: number): [Buffer, Buffer] {
-    const at = (start: number) => this.#bytes.subarray(start, start + SECTOR_BYTES);
-    return [at(startOf(sector)), at(startOf(sector) + BLOCK_BYTES)];
+  #readCopies(block: number): Buffer[] {
+    return this.#layout.tablePositionsOf(block).map((position) => {
+      const copy = Buffer.alloc(BLOCK_BYTES);
+      try {
+        this.#file.read(position, copy, BLOCK_BYTES);
+        return copy;
+      } catch {
+        // A block that the host cannot read is one more damaged copy.
+        return copy.fill(0);
+      }
+    });
   }
 
   #zonesIn(sector: number): number {
-    return Math.min(ZONES_PER_SECTOR, this.#geometry.zoneCount - sector * ZONES_PER_SECTOR);
+    return Math.min(ZONES_PER_SECTOR, this.#layout.geometry.zoneCount - sector * ZONES_PER_SECTOR);
   }
 
   #checksumOf(copy: Buffer): number {
@@ -141,16 +136,15 @@ export class ImageTable {
   }
 
   #seal(sector: number): void {
-    const [first, mirror] = this.#copiesOf(sector);
-    Sector.sequence.write(first, 0, (Sector.sequence.read(first) + 1) % 2 ** 48);
-    Sector.number.write(first, 0, sector);
-    Sector.checksum.write(first, 0, this.#checksumOf(first));
-    first.copy(mirror);
+    const bytes = sectorIn(this.#bytes, sector);
+    Sector.sequence.write(bytes, 0, (Sector.sequence.read(bytes) + 1) % 2 ** 48);
+    Sector.number.write(bytes, 0, sector);
+    Sector.checksum.write(bytes, 0, this.#checksumOf(bytes));
   }
 
   #isGood(copy: Buffer, sector: number): boolean {
     if (Sector.checksum.read(copy) !== this.#checksumOf(copy) || Sector.number.read(copy) !== sector) return false;
-    const capacity = this.#geometry.zoneCapacityBlocks;
+    const capacity = this.#layout.geometry.zoneCapacityBlocks;
     for (let index = 0; index < this.#zonesIn(sector); index++) {
       const entry = Sector.byteLength + index * Entry.byteLength;
       const state = STATES[Entry.state.read(copy, entry)];

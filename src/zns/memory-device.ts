@@ -1,5 +1,6 @@
 // The image's twin in memory: as strict, and unkind on demand. Like the image it erases nothing on a reset, so a power
 // cut can uncover old bytes. Blocks are never changed in place, so clones share them; a block of zeros costs nothing.
+import { assert } from '../base/errors.js';
 import type { Random } from '../base/random.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { DeviceError, type Geometry, Status, type ZoneState } from './device.js';
@@ -49,6 +50,12 @@ export class MemoryDevice extends EmulatedDevice {
     this.#checkPower();
     if (!this.#keepsEarlier) for (const zone of this.#unflushed.keys()) this.#forgetPastData(zone);
     this.#unflushed.clear();
+  }
+
+  grow(zoneCount: number): void {
+    assert(zoneCount >= this.geometry.zoneCount, 'a device does not shrink');
+    this.flush();
+    this.addZones({ ...this.geometry, zoneCount });
   }
 
   trim(): number {

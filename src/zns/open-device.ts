@@ -9,6 +9,7 @@ import { ImageDevice, type ImageOptions } from './image-device.js';
 import { formatDrive, openDrive } from './open-drive.js';
 
 export { DeviceInUse } from './device-path.js';
+export { NotAnImage } from './image-header.js';
 
 export interface OpenOptions extends ImageOptions {
   /** How long to wait for another process to let go, before `DeviceInUse`. */

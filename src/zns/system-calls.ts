@@ -10,6 +10,7 @@ const FALLOC_FL_KEEP_SIZE = 1;
 const FALLOC_FL_PUNCH_HOLE = 2;
 const SYNC_FILE_RANGE_WRITE = 2;
 const POSIX_FADV_WILLNEED = 3;
+const POSIX_FADV_DONTNEED = 4;
 const ETOOMANYREFS = 109;
 
 type Call = (...parameters: unknown[]) => number;
@@ -53,6 +54,15 @@ export function tryLock(descriptor: number, mode: 'shared' | 'exclusive'): boole
 
 export function punchHole(descriptor: number, position: number, bytes: number): void {
   if (fallocate(descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, position, bytes) !== 0) throw lastError();
+}
+
+export function allocate(descriptor: number, position: number, bytes: number): void {
+  if (fallocate(descriptor, FALLOC_FL_KEEP_SIZE, position, bytes) !== 0) throw lastError();
+}
+
+/** Has the host forget the file's clean pages. */
+export function dropCleanPages(descriptor: number): void {
+  advise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
 }
 
 /** Only a hint. It does not wait, so it leaves any error of the write-back for the next `fdatasync` to report. */

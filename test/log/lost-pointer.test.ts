@@ -4,14 +4,14 @@ import { findLostPointer } from '../../src/log/lost-pointer.js';
 import { checkStore } from '../../src/store/check/check.js';
 import { Store } from '../../src/store/store.js';
 import { ImageDevice } from '../../src/zns/image-device.js';
-import { imageBytesOf, TABLE_POSITION } from '../../src/zns/image-header.js';
+import { ImageLayout } from '../../src/zns/image-layout.js';
 import { BLOCK, geometryOf } from '../store/fixture.js';
 import { UnkindFile } from '../zns/unkind-file.js';
 
 it('an image that loses every pointer gives back its last commit, wherever the anchor has got to', () => {
   const random = new Random(1);
   const geometry = geometryOf(96, 16);
-  const file = new UnkindFile(imageBytesOf(geometry));
+  const file = new UnkindFile();
   const shape = { nodeBytes: 1024, groupBytes: 4096 };
   Store.format(ImageDevice.create(file, geometry, 1), { random: (bytes) => random.bytes(bytes), shape });
   const open = () => Store.open(ImageDevice.open(file, 'image', { salvage: findLostPointer }), { now: () => 0 });
@@ -23,7 +23,8 @@ it('an image that loses every pointer gives back its last commit, wherever the a
     store.operate('keep', () => store.write(object, 0, Buffer.alloc(4 * BLOCK, round)));
     if (random.chance(0.5)) store.close();
     else store.commit();
-    if (round % 3 === 0) file.bytes.fill(0, TABLE_POSITION, TABLE_POSITION + 2 * BLOCK);
+    if (round % 3 === 0)
+      for (const start of new ImageLayout(geometry).tablePositionsOf(0)) file.bytes.fill(0, start, start + BLOCK);
     store = open();
     const found = Buffer.alloc(4 * BLOCK);
     store.read(object, 0, found);

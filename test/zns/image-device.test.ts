@@ -4,13 +4,17 @@ import { UserError } from '../../src/base/errors.js';
 import { Random } from '../../src/base/random.js';
 import { Status } from '../../src/zns/device.js';
 import { ImageDevice } from '../../src/zns/image-device.js';
-import { Header, imageBytesOf, TABLE_POSITION } from '../../src/zns/image-header.js';
-import { tableBytesOf, ZONES_PER_SECTOR } from '../../src/zns/image-table.js';
+import { Header } from '../../src/zns/image-header.js';
+import { ImageLayout, TABLE_POSITION } from '../../src/zns/image-layout.js';
+import { ZONES_PER_SECTOR } from '../../src/zns/image-table.js';
 import { pattern } from './contract.js';
 import { UnkindFile } from './unkind-file.js';
 
 const GEOMETRY = { zoneCount: 900, zoneSizeBlocks: 4, zoneCapacityBlocks: 3, maxOpenZones: 8, maxActiveZones: 8 };
-const OWN_BYTES = TABLE_POSITION + tableBytesOf(GEOMETRY.zoneCount);
+const LAYOUT = new ImageLayout(GEOMETRY);
+const HEADERS = [0, 4096, LAYOUT.bytes - 4096];
+/** The copies of each of the image's own blocks. */
+const COPIES = [HEADERS, LAYOUT.tablePositionsOf(0), LAYOUT.tablePositionsOf(1)];
 
 const reports = (device) => Array.from({ length: GEOMETRY.zoneCount }, (_, zone) => device.report(zone));
 const failure = (code, errno) => () => {
@@ -18,10 +22,10 @@ const failure = (code, errno) => () => {
 };
 
 function writtenImage(imageId = 1) {
-  const file = new UnkindFile(imageBytesOf(GEOMETRY));
+  const file = new UnkindFile();
   const device = ImageDevice.create(file, GEOMETRY, imageId);
   device.flush();
-  const older = Buffer.from(file.bytes.subarray(0, OWN_BYTES));
+  const older = Buffer.from(file.bytes);
   for (const zone of [0, 200, 899]) device.append(zone, pattern(2, zone));
   device.append(850, pattern(3, 850));
   device.flush();
@@ -30,7 +34,7 @@ function writtenImage(imageId = 1) {
 
 function largeZones() {
   const geometry = { ...GEOMETRY, zoneCount: 2, zoneSizeBlocks: 512, zoneCapacityBlocks: 512 };
-  const file = new UnkindFile(imageBytesOf(geometry));
+  const file = new UnkindFile();
   return { file, device: ImageDevice.create(file, geometry, 1) };
 }
 
@@ -42,12 +46,12 @@ function callsOf(file, action) {
 }
 
 describe('what it asks of the host', () => {
-  it('is one call for a read or a write, none for a reset, and one write and one sync for a flush', () => {
+  it('is one call for a read or a write, none for a reset, and two writes and one sync for a flush', () => {
     const { file, device } = writtenImage();
     expect(callsOf(file, () => device.append(1, pattern(2, 'a')))).toEqual({ write: 1, writtenBytes: 8192 });
     expect(callsOf(file, () => device.read(0, Buffer.alloc(3 * 4096)))).toEqual({ read: 1 });
     expect(callsOf(file, () => device.reset(200))).toEqual({});
-    expect(callsOf(file, () => device.flush())).toEqual({ write: 1, writtenBytes: 8192, sync: 1 });
+    expect(callsOf(file, () => device.flush())).toEqual({ write: 2, writtenBytes: 8192, sync: 1 });
   });
 
   it('fetches ahead just where it will read', () => {
@@ -74,9 +78,9 @@ describe('what it asks of the host', () => {
         device.flush();
       }
     };
-    expect(callsOf(file, trickle).write).toBe(2 * 512 + (512 - 8));
+    expect(callsOf(file, trickle).write).toBe(3 * 512 + (512 - 8));
     device.reset(0);
-    expect(callsOf(file, trickle).write).toBe(2 * 512);
+    expect(callsOf(file, trickle).write).toBe(3 * 512);
     const found = Buffer.alloc(4096);
     for (let address = 0; address <= 512; address++) {
       device.read(address, found);
@@ -102,7 +106,7 @@ describe('a host that fails', () => {
     ['UNKNOWN', -122],
   ])('with a full disk or quota (%s) fails the write, and moves no pointer', (code, errno) => {
     const { file, device } = writtenImage();
-    file.onCall = failure(code, errno);
+    file.write = failure(code, errno);
     expect(() => device.append(0, pattern(1, 'x'))).toThrow(
       expect.objectContaining({ status: Status.InternalError, message: expect.stringMatching(/disk .* is full/) }),
     );
@@ -118,11 +122,26 @@ describe('a host that fails', () => {
     expect(() => device.append(0, pattern(1, 'x'))).toThrow('cannot flush');
   });
 
+  it('to write back is not believed, so its cache is dropped unless the last writer synced all and closed', () => {
+    const { file, device } = writtenImage();
+    const drops = () => callsOf(file, () => ImageDevice.open(file, 'image', { readOnly: true })).dropCache ?? 0;
+    expect(drops()).toBe(1);
+    device.release();
+    expect(drops()).toBe(0);
+    const next = ImageDevice.open(file, 'image');
+    next.append(0, pattern(1, 'x'));
+    expect(drops()).toBe(1);
+    file.onCall = (call) => call === 'sync' && failure('EIO', -5)();
+    expect(() => next.flush()).toThrow('cannot flush');
+    next.release();
+    expect(drops()).toBe(1);
+  });
+
   it('to read one block of the header or table is worked around', () => {
     const { file } = writtenImage();
     const expected = reports(ImageDevice.open(file, 'image'));
     const read = file.read.bind(file);
-    for (let bad = 0; bad < OWN_BYTES; bad += 4096) {
+    for (const bad of COPIES.flat()) {
       file.read = (position, into, bytes) => (position === bad ? failure('EIO', -5)() : read(position, into, bytes));
       expect(reports(ImageDevice.open(file, 'image'))).toEqual(expected);
     }
@@ -141,18 +160,18 @@ describe("damage to the image's own blocks", () => {
       'with a flipped bit': (block) => (block[random.below(512)] ^= 1 << random.below(8)),
       'left as it was before the last flush': (block, start, older) => at(older, start).copy(block),
       'misplaced by a sector': (block) => block.copy(block, 512),
-      "from another image's table": (block, start) => start >= TABLE_POSITION && at(foreign, start).copy(block),
+      "from another image's table": (block, start) => !HEADERS.includes(start) && at(foreign, start).copy(block),
     }),
   )('any one %s moves no pointer, and the next flush mends it', (_, damage) => {
-    for (let start = 0; start < OWN_BYTES; start += 4096) {
+    for (const start of COPIES.flat()) {
       const { file, older } = writtenImage();
       const expected = reports(ImageDevice.open(file, 'image'));
       damage(at(file.bytes, start), start, older);
       const device = ImageDevice.open(file, 'image');
       expect(reports(device)).toEqual(expected);
       device.flush();
-      // The twin of each block is its neighbour.
-      at(file.bytes, start ^ 4096).fill(0);
+      for (const twin of COPIES.find((copies) => copies.includes(start)))
+        if (twin !== start) at(file.bytes, twin).fill(0);
       const problems = [];
       expect(reports(ImageDevice.open(file, 'image', { onProblem: (text) => problems.push(text) }))).toEqual(expected);
       expect(problems).toEqual([expect.stringMatching(/one copy of the (header|zone table) of image is damaged/)]);
@@ -161,7 +180,7 @@ describe("damage to the image's own blocks", () => {
 
   it('in both copies of a sector is refused, or on request raises its pointers', () => {
     const { file } = writtenImage();
-    for (const start of [TABLE_POSITION, TABLE_POSITION + 4096]) file.bytes[start + 20] ^= 1;
+    for (const start of LAYOUT.tablePositionsOf(0)) file.bytes[start + 20] ^= 1;
     expect(() => ImageDevice.open(file, 'image')).toThrow(`lost the pointers of ${ZONES_PER_SECTOR} zones; run`);
     ImageDevice.open(file, 'image', { salvage: () => GEOMETRY.zoneCapacityBlocks }).flush();
     const device = ImageDevice.open(file, 'image');
@@ -173,16 +192,16 @@ describe("damage to the image's own blocks", () => {
 
   it('with checksums made valid is refused, or gives zones that keep the rules', () => {
     const { file } = writtenImage();
-    const intact = Buffer.from(file.bytes.subarray(0, OWN_BYTES));
+    const intact = COPIES.flat().map((start) => [start, Buffer.from(at(file.bytes, start))]);
     let refusals = 0;
     for (let trial = 0; trial < 400; trial++) {
-      intact.copy(file.bytes);
+      for (const [start, block] of intact) block.copy(file.bytes, start);
       const isHeader = trial % 2 === 0;
       const part = isHeader ? at(file.bytes, 0) : file.bytes.subarray(TABLE_POSITION, TABLE_POSITION + 512);
       const from = isHeader ? Header.version.offset : 4;
-      part[from + random.below(32)] = random.pick([0, 1, 2, 4, 0x80, 0xff]);
+      part[from + random.below(36)] = random.pick([0, 1, 2, 4, 0x80, 0xff]);
       part.writeUInt32LE(checksum(part.subarray(from), isHeader ? 0 : 1), from - 4);
-      part.copy(file.bytes, part.byteOffset - file.bytes.byteOffset + 4096);
+      for (const start of COPIES[isHeader ? 0 : 1]) part.copy(file.bytes, start);
       try {
         const device = ImageDevice.open(file, 'image');
         for (const zone of [0, 1, 2, 3]) {

@@ -44,7 +44,7 @@ function expectRefusal(folder, action, cause) {
 
 function editHeaders(path, edit, { isSealed }) {
   const bytes = fs.readFileSync(path);
-  for (const block of [bytes.subarray(0, 4096), bytes.subarray(4096, 8192)]) {
+  for (const block of [bytes.subarray(0, 4096), bytes.subarray(4096, 8192), bytes.subarray(-4096)]) {
     edit(block);
     if (isSealed) Header.checksum.write(block, 0, checksum(block.subarray(Header.version.offset)));
   }
@@ -54,8 +54,8 @@ function editHeaders(path, edit, { isSealed }) {
 describe('opening', () => {
   it.each([
     ['an empty file', (path) => fs.truncateSync(path), /is not a varve image; make one/],
-    ['another kind of file', (path) => fs.writeFileSync(path, pattern(300, 'text')), /is not a varve image/],
-    ['a cut-off image', (path) => fs.truncateSync(path, MIB), /is cut off: its last 1 MiB is missing/],
+    ['another kind of file', (path) => fs.writeFileSync(path, pattern(300, 'text')), /is not a varve image(?!.*mkfs)/],
+    ['a cut-off image', (path) => fs.truncateSync(path, MIB), /is cut off: its last 3.1 MiB is missing/],
     ['a cut-off header', (path) => fs.truncateSync(path, 100), /is cut off: only 100 B/],
     ['a missing file', (path) => fs.rmSync(path), /does not exist/],
     ['a directory', (path) => (fs.rmSync(path), fs.mkdirSync(path)), /is a directory/],
@@ -63,7 +63,7 @@ describe('opening', () => {
     ['a link to itself', (path) => (fs.rmSync(path), fs.symlinkSync(path, path)), /too many symbolic links/],
     [
       'a later version',
-      (path) => editHeaders(path, (block) => Header.version.write(block, 0, 2), { isSealed: true }),
+      (path) => editHeaders(path, (block) => Header.version.write(block, 0, 3), { isSealed: true }),
       /too new/,
     ],
     [
@@ -71,7 +71,7 @@ describe('opening', () => {
       (path) => editHeaders(path, (block) => Header.features.write(block, 0, 4), { isSealed: true }),
       /too new/,
     ],
-    ['two damaged headers', (path) => editHeaders(path, (block) => block[99]++, { isSealed: false }), /both copies/],
+    ['three damaged headers', (path) => editHeaders(path, (block) => block[99]++, { isSealed: false }), /every copy/],
   ])('refuses %s', (_, spoil, cause) => {
     const { folder, path } = image();
     spoil(path);
@@ -99,8 +99,22 @@ describe('opening', () => {
     expect(() => openDevice(path, { readOnly: true })).toThrow(DeviceInUse);
     writer.release();
     writer.release();
-    expect(() => writer.append(1, pattern(1, 'late'))).toThrow(/cannot write/);
+    expect(() => writer.append(1, pattern(1, 'late'))).toThrow(/bad file descriptor|out of range/);
     expect(holds(path, 0, pattern(1, 'first'))).toBe(true);
+  });
+
+  it('lets a reader become the writer once it is alone, and a reader again', () => {
+    const { path } = image();
+    const [device, other] = [openDevice(path, { readOnly: true }), openDevice(path, { readOnly: true })];
+    expect(() => device.setReadOnly(false)).toThrow(DeviceInUse);
+    other.release();
+    expect(() => openDevice(path)).toThrow(DeviceInUse);
+    device.setReadOnly(false);
+    expect(() => openDevice(path, { readOnly: true })).toThrow(DeviceInUse);
+    const address = device.append(1, pattern(1, 'later'));
+    device.setReadOnly(true);
+    expect(holds(path, address, pattern(1, 'later'))).toBe(true);
+    device.release();
   });
 
   it('waits for a lock that is about to be let go', () => {
@@ -191,4 +205,21 @@ it('trimming gives the space under empty zones back to the host', () => {
   expect(device.trim()).toBe(0);
   device.release();
   expect(holds(path, 2 * 256, pattern(256, 2))).toBe(true);
+});
+
+it('zones that stay empty go back to the host in steps, but for a few that will be used next', () => {
+  const { path } = image({ ...SMALL, zoneCount: 48, zoneSizeBlocks: 256, zoneCapacityBlocks: 256 });
+  const takenMib = () => Math.round((fs.statSync(path).blocks * 512) / MIB);
+  const device = openDevice(path);
+  const [old, kept] = [pattern(256, 'old'), pattern(256, 'kept')];
+  for (let zone = 1; zone <= 40; zone++) device.append(zone, old);
+  const full = takenMib();
+  device.shed(5000);
+  for (let zone = 1; zone <= 40; zone++) device.reset(zone);
+  device.append(1, kept);
+  expect([device.shed(5500), takenMib()]).toEqual([1500, full]);
+  expect([device.shed(7000), takenMib()]).toEqual([0, full - 16]);
+  expect([device.shed(7000), takenMib() < 12]).toEqual([Infinity, true]);
+  device.release();
+  expect(holds(path, 256, kept)).toBe(true);
 });

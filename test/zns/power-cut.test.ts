@@ -4,7 +4,6 @@ import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { DeviceError, Status } from '../../src/zns/device.js';
 import { ImageDevice } from '../../src/zns/image-device.js';
-import { imageBytesOf } from '../../src/zns/image-header.js';
 import { MemoryDevice, PowerCut } from '../../src/zns/memory-device.js';
 import { pattern } from './contract.js';
 import { UnkindFile } from './unkind-file.js';
@@ -15,7 +14,7 @@ const ZONES = [0, 1, 98, 99, 400, 850, 899];
 const CUTS = 400;
 
 function imageRig(sabotage = (file: UnkindFile) => file) {
-  const file = new UnkindFile(imageBytesOf(GEOMETRY));
+  const file = new UnkindFile();
   ImageDevice.create(file, GEOMETRY, 1).flush();
   sabotage(file);
   const onProblem = (message) => expect.fail(`a power cut is taken for damage: ${message}`);
