@@ -48,9 +48,17 @@ test('a file has at most 65,000 names', () => {
   expect(errnoOf(() => fs.link(number, ROOT, name('one more')))).toBe('EMLINK');
 });
 
+test('a rename can leave a whiteout, which belongs to the caller', () => {
+  const { number } = fs.mkdir(ROOT, name('a'), 0o755, OWNER);
+  fs.mkdir(ROOT, name('b'), 0o755, OWNER);
+  fs.rename(ROOT, name('a'), ROOT, name('b'), RenameFlag.Whiteout, { uid: 7, gid: 8 });
+  expect(fs.lookup(ROOT, name('a'))).toMatchObject({ mode: 0o020000, rdev: 0, links: 1, uid: 7, gid: 8 });
+  expect([fs.lookup(ROOT, name('b'))!.number, fs.getattr(ROOT).links]).toEqual([number, 3]);
+});
+
 test('rename refuses flags that it does not know', () => {
   volume.writeFile('a', name('a'));
-  for (const flags of [4, RenameFlag.Exchange | RenameFlag.NoReplace]) {
+  for (const flags of [8, RenameFlag.Exchange | RenameFlag.NoReplace, RenameFlag.Exchange | RenameFlag.Whiteout]) {
     expect(errnoOf(() => fs.rename(ROOT, name('a'), ROOT, name('b'), flags))).toBe('EINVAL');
   }
 });
