@@ -31,7 +31,7 @@ export function makeSpecimen(seed: number): Specimen {
   workload.run(300);
   const crashed = seed % 2 === 0;
   if (crashed) {
-    for (let round = 0; round < 2; round++) {
+    for (let round = 0; round < 5; round++) {
       volume.time += 10_000;
       volume.idle();
     }

@@ -79,12 +79,12 @@ export const SPOILERS = {
       const { table } = engine.index.parts;
       const level = random.pick([0, 0, 1]);
       const nodes = [...table.groups()].filter((group) => group.level === level).flatMap((group) => group.nodes);
-      const { block, origin, sectors } = random.pick(nodes) ?? table.node(engine.index.tree.root);
+      const { group, origin, sectors } = random.pick(nodes) ?? table.node(engine.index.tree.root);
       const sector = random.chance(0.5) ? random.pick(sectors) : undefined;
       const piece = sector ?? (origin.kind === 'image' ? origin : undefined);
       if (piece === undefined) return;
       for (const stream of engine.log.streams) stream.drain();
-      const pages = sector ? [table.pageOf(sector)] : block.pages;
+      const pages = sector ? [table.pageOf(sector)] : group.pages;
       const start = 'location' in piece ? (piece.location * 512) % 4096 : piece.offset;
       const bytes = Buffer.concat(pages.map((page) => readBlock(volume.device, page)));
       Object.assign(piece, { checksum: checksum(mutate(bytes.subarray(start, start + piece.bytes), random)) });
