@@ -12,7 +12,7 @@ const PREFIXES = 'KMGT';
 
 /** Reads `4096`, `4g`, `4GiB` or `1.5G`, in powers of 1024. */
 export function parseSize(text: string): number {
-  const match = /^(\d+(?:\.\d+)?)\s*(?:([KMGT])(?:i?B)?|B)?$/i.exec(text.trim());
+  const match = /^(\d+\.?\d*|\.\d+)\s*(?:([KMGT])i?B?|B)?$/i.exec(text.trim());
   const power = match?.[2] ? PREFIXES.indexOf(match[2].toUpperCase()) + 1 : 0;
   const bytes = Math.floor(Number(match?.[1]) * KIB ** power);
   if (!Number.isSafeInteger(bytes)) {

@@ -60,10 +60,8 @@ export interface AnchorContents {
 export function readAnchor(medium: Medium): AnchorContents {
   const { device, geometry } = medium;
   const records: { block: Buffer; zone: number; last: boolean }[] = [];
-  let written = false;
   for (let zone = 0; zone < Math.min(ANCHOR_ZONES, geometry.zoneCount); zone++) {
     const writtenBlocks = endOf(medium, zone);
-    written ||= device.report(zone).state !== 'empty';
     // At most one record is ever torn, so the one before it is as far back as a reader has to look.
     for (let offset = Math.max(0, writtenBlocks - 2 * COPIES); offset < writtenBlocks; offset++) {
       const address = zone * geometry.zoneSizeBlocks + offset;
@@ -74,7 +72,9 @@ export function readAnchor(medium: Medium): AnchorContents {
       }
     }
   }
-  if (!written) throw new UserError('the device holds no varve volume; make one with `varve mkfs`');
+  if (records.length === 0 && isBlank(medium)) {
+    throw new UserError('the device holds no varve volume; make one with `varve mkfs`');
+  }
   const sequence = Math.max(...records.map(({ block }) => AnchorRecord.sequence.read(block)));
   const newest = records.filter(({ block }) => AnchorRecord.sequence.read(block) === sequence);
   if (newest.length === 0) throw new Damage('the volume header is damaged, or this is no varve volume');
@@ -96,6 +96,11 @@ export function readAnchor(medium: Medium): AnchorContents {
     zone,
     intact: copies.filter((record) => record.last && record.zone === zone).length === COPIES,
   };
+}
+
+function isBlank({ device, geometry }: Medium): boolean {
+  for (let zone = 0; zone < geometry.zoneCount; zone++) if (device.report(zone).state !== 'empty') return false;
+  return true;
 }
 
 /** A read-only zone reports no pointer, but reads as zeros past it. */
