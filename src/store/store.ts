@@ -30,6 +30,8 @@ export interface StoreOptions extends EngineOptions {
   readonly now: () => number;
   readonly victim?: string | undefined;
   readonly commitIntervalMs?: number | undefined;
+  /** Told what a user should know of a volume that has just become writable. */
+  readonly onNotice?: ((message: string) => void) | undefined;
 }
 
 const DEFAULT_COMMIT_INTERVAL_MS = 5000;
@@ -49,6 +51,7 @@ export class Store implements ObjectStore {
   readonly #reader: ObjectReader;
   readonly #writer: ObjectWriter;
   #readOnly: boolean;
+  #hasBegunWriting: boolean;
   #failure: string | null = null;
   #changing = false;
   /** A write that the caller was told would succeed, until it has. If the volume fails first, these bytes are lost. */
@@ -69,6 +72,7 @@ export class Store implements ObjectStore {
     this.hashKey = engine.header.hashKey;
     this.#options = options;
     this.#readOnly = options.readOnly === true;
+    this.#hasBegunWriting = !this.#readOnly;
     this.#committer = attach(recovery, { now, commitIntervalMs });
     this.#collector = new Collector(engine, options.victim ?? 'cost-benefit');
     this.#upkeep = new Upkeep(engine, this.#committer, this.#collector);
@@ -174,6 +178,14 @@ export class Store implements ObjectStore {
     if (this.#failure !== null) throw new Refusal('EIO', this.#failure);
     if (!this.#readOnly) this.#guard(() => this.#committer.close());
     this.#readOnly = true;
+  }
+
+  /** Ends read-only, whether the store was opened so or closed. The device must be writable by now. */
+  reopen(): void {
+    if (this.#failure !== null) throw new Refusal('EIO', this.#failure);
+    if (!this.#hasBegunWriting) this.#guard(() => beginWriting(this.engine, this.#committer));
+    this.#hasBegunWriting = true;
+    this.#readOnly = false;
   }
 
   newObject(): number {

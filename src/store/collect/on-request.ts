@@ -52,6 +52,8 @@ export function* collectNow(parts: Parts, progress: CollectionProgress): Generat
       collector.step(false);
       progress.copiedBytes += copiedBytes() - before;
     }
+    // On a full host, the next victim's copies need the room that this one leaves.
+    committer.commit();
     progress.collectedZones++;
   }
   committer.checkpoint();
