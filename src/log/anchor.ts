@@ -58,7 +58,7 @@ export interface AnchorContents {
 }
 
 export function readAnchor(medium: Medium): AnchorContents {
-  const { device, geometry } = medium;
+  const { geometry } = medium;
   const records: { block: Buffer; zone: number; last: boolean }[] = [];
   for (let zone = 0; zone < Math.min(ANCHOR_ZONES, geometry.zoneCount); zone++) {
     const writtenBlocks = endOf(medium, zone);
