@@ -24,7 +24,7 @@ const importsPointDown = LAYERS.slice(1).map((layer, above) => ({
 }));
 
 export default defineConfig(
-  { ignores: ['dist'] },
+  { ignores: ['dist', 'dist-bench'] },
   js.configs.recommended,
   typescript.configs.strict,
   {

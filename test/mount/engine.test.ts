@@ -1,8 +1,8 @@
 // The whole engine under the programs that its users judge it with.
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { fio } from '../../scripts/lib/fio.js';
-import { postmark } from '../../scripts/lib/postmark.js';
+import { fio } from '../../bench/lib/fio.js';
+import { postmark } from '../../bench/lib/postmark.js';
 import { runVarve } from '../cli/run-varve.js';
 import { lacks } from '../tools.js';
 import { lacksFuse, makeVolume, shell, succeed } from './fixture.js';

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { formatDevice, openDevice } from '../../dist/zns/open-device.js';
+import { NAMESPACES } from '../../dist-bench/zoned/namespaces.js';
 import { run } from '../../scripts/lib/run.js';
 import { checkWornZones, contract, pattern } from '../zns/contract.js';
-import { kernelCounts, namespace, NAMESPACES, withNullBlk } from './drives.js';
+import { kernelCounts, namespace, withNullBlk } from './drives.js';
 
 const MIB = 2 ** 20;
 /** Two conventional zones and 16 sequential ones. */

@@ -1,11 +1,6 @@
 // The guest's drives: NVMe namespaces that QEMU is started with, and null_blk devices made as tests need them.
 import fs from 'node:fs';
-
-export const NAMESPACES = {
-  small4096: { zones: 16, zoneKib: 2048, capacityKib: 1536, blockBytes: 4096, open: 4, active: 6 },
-  small512: { zones: 16, zoneKib: 128, capacityKib: 128, blockBytes: 512, open: 4, active: 6 },
-  volume: { zones: 128, zoneKib: 256, capacityKib: 192, blockBytes: 4096, open: 14, active: 14 },
-};
+import { NAMESPACES } from '../../dist-bench/zoned/namespaces.js';
 
 export function attribute(path, name) {
   return fs.readFileSync(`/sys/block/${path.slice('/dev/'.length)}/${name}`, 'utf8').trim();

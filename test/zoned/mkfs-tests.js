@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { run } from '../../scripts/lib/run.js';
-import { varve } from '../../scripts/lib/volume.js';
+import { varve } from '../../dist-bench/lib/volume.js';
 import { kernelCounts, withNullBlk } from './drives.js';
 
 const USABLE = { size: 160, blocksize: 4096, zone_nr_conv: 1, zone_max_open: 14, zone_max_active: 14 };

@@ -3,10 +3,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fio } from '../../scripts/lib/fio.js';
-import { postmark } from '../../scripts/lib/postmark.js';
+import { fio } from '../../dist-bench/lib/fio.js';
+import { postmark } from '../../dist-bench/lib/postmark.js';
 import { run } from '../../scripts/lib/run.js';
-import { varve } from '../../scripts/lib/volume.js';
+import { varve } from '../../dist-bench/lib/volume.js';
 import { attribute, kernelCounts, namespace } from './drives.js';
 import { assertRefused } from './mkfs-tests.js';
 

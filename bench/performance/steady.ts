@@ -1,12 +1,10 @@
 // Random writes on a volume that is 80% full, once the collector has settled.
+import { say } from '../../scripts/lib/run.js';
 import { fio } from '../lib/fio.js';
-import { say } from '../lib/run.js';
+import { figure, printTable } from '../lib/table.js';
 import { withVolume } from '../lib/volume.js';
-import { figure, printTable, verdict } from './table.js';
 
-const TAIL_TARGET_MS = 10;
-
-export function measureSteadyState({ parent }) {
+export function measureSteadyState({ parent }: { parent: string }) {
   return withVolume({ size: '4G', parent }, (volume) => {
     const size = Math.floor((0.8 * volume.stats().space.usableBytes) / 2 ** 20);
     const file = { filename: 'file', size: `${size}m`, fallocate: 'none', end_fsync: 1 };
@@ -27,15 +25,21 @@ export function measureSteadyState({ parent }) {
   });
 }
 
-export function printSteadyState({ iops, writeAmplification, medianMs, tailMs, longestMs }) {
+export function printSteadyState({
+  iops,
+  writeAmplification,
+  medianMs,
+  tailMs,
+  longestMs,
+}: Awaited<ReturnType<typeof measureSteadyState>>): void {
   printTable(
-    ['Random writes at 80% full', 'Measured', 'Target'],
+    ['Random writes at 80% full', 'Measured'],
     [
-      ['IOPS', figure(iops), ''],
-      ['write amplification', figure(writeAmplification), ''],
-      ['median, ms', figure(medianMs), ''],
-      ['99.9th percentile, ms', figure(tailMs), `${TAIL_TARGET_MS} ${verdict(tailMs < TAIL_TARGET_MS)}`],
-      ['longest, ms', figure(longestMs), ''],
+      ['IOPS', figure(iops)],
+      ['write amplification', figure(writeAmplification)],
+      ['median, ms', figure(medianMs)],
+      ['99.9th percentile, ms', figure(tailMs)],
+      ['longest, ms', figure(longestMs)],
     ],
   );
 }

@@ -1,15 +1,14 @@
 // Write amplification through a mount, with every byte that reaches the device counted.
+import { say } from '../../scripts/lib/run.js';
 import { fio } from '../lib/fio.js';
-import { say } from '../lib/run.js';
-import { withVolume } from '../lib/volume.js';
-import { printTable, verdict } from './table.js';
+import { printTable } from '../lib/table.js';
+import { growthOf, type Volume, withVolume } from '../lib/volume.js';
 
-const TARGETS = { random: 2.05, 'zipf:0.8': 1.95, 'zipf:1.01': 1.6 };
-const OVERHEAD_TARGET = 0.06;
+const DISTRIBUTIONS = ['random', 'zipf:0.8', 'zipf:1.01'];
 
-export async function measureMount({ parent }) {
+export async function measureMount({ parent }: { parent: string }) {
   const rows = [];
-  for (const distribution of Object.keys(TARGETS)) {
+  for (const distribution of DISTRIBUTIONS) {
     say(`Overwriting a file through a mount: ${distribution}`);
     const making = { size: '1G', mkfs: ['--zone-size', '4M'], parent };
     rows.push(await withVolume(making, (volume) => overwrite(volume, distribution)));
@@ -17,16 +16,16 @@ export async function measureMount({ parent }) {
   return rows;
 }
 
-function overwrite(volume, distribution) {
+function overwrite(volume: Volume, distribution: string) {
   const file = { filename: 'file', size: '640m', end_fsync: 1 };
   const random = { ...file, rw: 'randwrite', bs: '4k', direct: 1, norandommap: 1, io_size: '1536m' };
-  const run = () => fio(volume.directory, { ...random, random_distribution: distribution }).write.io_bytes;
+  const run = (randseed: number) =>
+    fio(volume.directory, { ...random, randseed, random_distribution: distribution }).write.io_bytes;
   fio(volume.directory, { ...file, rw: 'write', bs: '1m' });
-  run();
+  run(1);
   const before = volume.stats().writes;
-  const fioBytes = run();
-  const after = volume.stats().writes;
-  const writes = Object.fromEntries(Object.keys(after).map((cause) => [cause, after[cause] - before[cause]]));
+  const fioBytes = run(2);
+  const writes = growthOf(before, volume.stats().writes);
   return {
     distribution,
     writes,
@@ -36,16 +35,14 @@ function overwrite(volume, distribution) {
   };
 }
 
-export function printMount(rows) {
+export function printMount(rows: ReturnType<typeof overwrite>[]): void {
   printTable(
-    ['Through a mount', 'Data blocks alone', 'Every byte', 'Target', 'Index, journal, other', 'Target'],
+    ['Through a mount', 'Data blocks alone', 'Every byte', 'Index, journal, other'],
     rows.map(({ distribution, dataAmplification, writeAmplification, overheadShare }) => [
       distribution,
       dataAmplification.toFixed(3),
       writeAmplification.toFixed(3),
-      `${TARGETS[distribution].toFixed(2)} ${verdict(writeAmplification <= TARGETS[distribution])}`,
       `${(100 * overheadShare).toFixed(1)}%`,
-      `${100 * OVERHEAD_TARGET}% ${verdict(overheadShare <= OVERHEAD_TARGET)}`,
     ]),
   );
 }

@@ -6,15 +6,16 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { NAMESPACES } from '../../test/zoned/drives.js';
-import { ROOT, run } from '../lib/run.js';
+import { ROOT, run } from '../../scripts/lib/run.js';
+import type { Kernel } from './kernel.js';
+import { NAMESPACES } from './namespaces.js';
 
 const TIME_LIMIT_MS = 90 * 60_000;
 /** The guest loads its other modules from the host, once these let it see them. */
 const BOOT_MODULES = ['virtio_pci', '9pnet_virtio', '9p'];
 
 /** Returns what passed, or throws. */
-export async function bootGuest(kernel, suites) {
+export async function bootGuest(kernel: Kernel, suites: string): Promise<string[]> {
   const folder = fs.mkdtempSync(join(tmpdir(), 'varve-zoned-'));
   try {
     makeInitramfs(kernel, folder);
@@ -24,13 +25,14 @@ export async function bootGuest(kernel, suites) {
       timeout: TIME_LIMIT_MS,
     });
     process.once('SIGTERM', () => qemu.kill());
-    const lines = [];
+    const lines: string[] = [];
     createInterface(qemu.stdout).on('line', (line) => {
       console.log(line);
       lines.push(line);
     });
     await once(qemu, 'close');
-    const marked = (mark) => lines.filter((line) => line.startsWith(mark)).map((line) => line.slice(mark.length));
+    const marked = (mark: string) =>
+      lines.filter((line) => line.startsWith(mark)).map((line) => line.slice(mark.length));
     if (marked('FAIL ').length > 0) throw new Error(`Failed: ${marked('FAIL ').join('; ')}.`);
     if (!lines.includes('END')) throw new Error('Failed: the guest stopped before its tests ended.');
     return marked('PASS ');
@@ -39,11 +41,11 @@ export async function bootGuest(kernel, suites) {
   }
 }
 
-function makeInitramfs({ base, version, busybox }, folder) {
+function makeInitramfs({ base, version, busybox }: Kernel, folder: string): void {
   const root = join(folder, 'root');
   fs.mkdirSync(join(root, 'modules'), { recursive: true });
   fs.copyFileSync(busybox, join(root, 'busybox'));
-  fs.copyFileSync(new URL('init.sh', import.meta.url), join(root, 'init'));
+  fs.copyFileSync(join(ROOT, 'bench/zoned/init.sh'), join(root, 'init'));
   fs.chmodSync(join(root, 'init'), 0o755);
   const plan = run('modprobe', ['-C', '/dev/null', '-d', base, '-S', version, '--show-depends', '-a', ...BOOT_MODULES]);
   [...new Set(plan.match(/(?<=^insmod ).*\.ko(\.xz)?/gm))].forEach((path, order) => {
@@ -53,7 +55,7 @@ function makeInitramfs({ base, version, busybox }, folder) {
   run('sh', ['-c', 'find . | cpio --quiet -o -H newc > ../initramfs'], { cwd: root });
 }
 
-function qemuWords(kernel, folder, suites) {
+function qemuWords(kernel: Kernel, folder: string, suites: string): string[] {
   const shares = { usr: '/usr', varve: ROOT, node: dirname(process.execPath), kernel: kernel.base };
   const words = [
     ['-accel', 'tcg', '-cpu', 'Nehalem', '-m', '2048', '-nodefaults', '-nic', 'none', '-no-reboot'],

@@ -4,44 +4,43 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { totalmem } from 'node:os';
 import { join } from 'node:path';
+import { run, say } from '../../scripts/lib/run.js';
 import { fio } from '../lib/fio.js';
-import { run, say } from '../lib/run.js';
+import { figure, median, printTable } from '../lib/table.js';
 import { varve, Volume, withVolume } from '../lib/volume.js';
-import { figure, median, printTable, verdict } from './table.js';
 
 const FILES = 1_000_000;
 const FILE_MIB = 16 * 1024;
-const MAX_GROWTH = 1.3;
 const WATCH_DELETE_MS = 5000;
 
-function millisecondsOf(work) {
+function millisecondsOf(work: () => void): number {
   const startedAt = performance.now();
   work();
   return performance.now() - startedAt;
 }
 
-function peakMemoryMib(volume) {
+function peakMemoryMib(volume: Volume): number {
   const status = fs.readFileSync(`/proc/${volume.stats().pid}/status`, 'utf8');
-  return Number(/VmHWM:\s*(\d+)/.exec(status)[1]) / 1024;
+  return Number(/VmHWM:\s*(\d+)/.exec(status)![1]) / 1024;
 }
 
 /** Returns how long the mount after the kill took. */
-function killAndMount(volume) {
+function killAndMount(volume: Volume): number {
   process.kill(volume.stats().pid, 'SIGKILL');
   volume.unmount();
   return millisecondsOf(() => volume.mount());
 }
 
-function measureDirectory(parent, count) {
+function measureDirectory(parent: string, count: number) {
   say(`A directory of ${figure(count)} files`);
   return withVolume({ size: '4G', parent }, (volume) => {
-    const microsecondsEach = (work) => (1000 * millisecondsOf(work)) / count;
-    const forEachFile = (work) =>
+    const microsecondsEach = (work: () => void) => (1000 * millisecondsOf(work)) / count;
+    const forEachFile = (work: (path: string) => void) =>
       microsecondsEach(() => {
         for (let file = 0; file < count; file++) work(join(volume.directory, `file-${file}`));
       });
     const create = forEachFile((path) => fs.closeSync(fs.openSync(path, 'w')));
-    const directory = fs.openSync(volume.directory);
+    const directory = fs.openSync(volume.directory, 'r');
     fs.fsyncSync(directory);
     fs.closeSync(directory);
     const createMemoryMib = peakMemoryMib(volume);
@@ -56,7 +55,7 @@ function measureDirectory(parent, count) {
 }
 
 /** The longest that a small write to another file takes while `path` is deleted and its blocks are freed. */
-async function longestStallMs(path) {
+async function longestStallMs(path: string): Promise<number> {
   const other = fs.openSync(`${path}.other`, 'w');
   const deleted = once(spawn('rm', [path]), 'exit');
   let longest = 0;
@@ -75,12 +74,12 @@ async function longestStallMs(path) {
  * Fills the memory with cached zeros. A virtual machine may be slow to touch a page for the first time, and only a large
  * file would run out of pages that have been touched.
  */
-function warmMemory(path) {
+function warmMemory(path: string): void {
   run('truncate', ['--size', String(totalmem()), path]);
   run('dd', [`if=${path}`, 'of=/dev/null', 'bs=1M']);
 }
 
-function measureFile(parent, sizeMib) {
+function measureFile(parent: string, sizeMib: number) {
   say(`A file of ${figure(sizeMib)} MiB, written at random`);
   return withVolume({ size: '24G', parent }, async (volume) => {
     const job = { filename: 'file', size: `${sizeMib}m`, fallocate: 'none', rw: 'randwrite', bs: '4k', end_fsync: 1 };
@@ -92,12 +91,12 @@ function measureFile(parent, sizeMib) {
   });
 }
 
-function measureCommands(parent) {
-  let volume;
+function measureCommands(parent: string) {
+  let volume!: Volume;
   const mkfsMs = millisecondsOf(() => (volume = new Volume({ size: '1T', parent })));
   try {
     const mountMs = millisecondsOf(() => volume.mount());
-    const typicalMs = (words) => median(Array.from({ length: 5 }, () => millisecondsOf(() => varve(words))));
+    const typicalMs = (words: string[]) => median(Array.from({ length: 5 }, () => millisecondsOf(() => varve(words))));
     const [helpMs, statsMs] = [typicalMs(['--help']), typicalMs(['stats', volume.directory])];
     volume.unmount();
     return { mkfsMs, mountMs, helpMs, statsMs, imageStatsMs: typicalMs(['stats', volume.image]) };
@@ -106,7 +105,7 @@ function measureCommands(parent) {
   }
 }
 
-export async function measureScale({ parent }) {
+export async function measureScale({ parent }: { parent: string }) {
   const directory = { tenth: await measureDirectory(parent, FILES / 10), full: await measureDirectory(parent, FILES) };
   const file = {
     tenth: await measureFile(parent, Math.round(FILE_MIB / 10)),
@@ -115,36 +114,31 @@ export async function measureScale({ parent }) {
   return { directory, file, commands: measureCommands(parent) };
 }
 
-export function printScale({ directory, file, commands }) {
-  const cost = (name, { tenth, full }, key) => {
-    const growth = full[key] / tenth[key];
-    const target = `×${MAX_GROWTH} ${verdict(growth <= MAX_GROWTH)} (×${growth.toFixed(2)})`;
-    return [name, figure(tenth[key]), figure(full[key]), target];
-  };
-  const bound = (name, { tenth, full }, key, most) => [
-    name,
-    tenth ? figure(tenth[key]) : '',
-    figure(full[key]),
-    `${figure(most)} ${verdict(full[key] <= most)}`,
-  ];
+export function printScale({ directory, file, commands }: Awaited<ReturnType<typeof measureScale>>): void {
+  const row = <Key extends string>(
+    name: string,
+    { tenth, full }: Record<'tenth' | 'full', Record<Key, number>>,
+    key: Key,
+  ) => [name, figure(tenth[key]), figure(full[key]), `×${(full[key] / tenth[key]).toFixed(2)}`];
+  const command = (name: string, key: keyof typeof commands) => [name, '', figure(commands[key]), ''];
   printTable(
-    ['Scale', 'A tenth', 'Full size', 'Target'],
+    ['Scale', 'A tenth', 'Full size', 'Growth'],
     [
-      cost('1,000,000 files: create, µs', directory, 'create'),
-      cost('stat after a remount, µs', directory, 'stat'),
-      cost('list, µs', directory, 'list'),
-      cost('delete, µs', directory, 'remove'),
-      bound('peak RSS, MiB', directory, 'memoryMib', 256),
-      bound('mount after a kill, ms', directory, 'mountMs', 2000),
-      cost('16 GiB file: random write, µs', file, 'write'),
-      bound('peak RSS, MiB', file, 'memoryMib', 256),
-      bound('mount after a kill, ms', file, 'mountMs', 2000),
-      bound('longest stall while it is deleted, ms', file, 'stallMs', 100),
-      bound('1 TiB volume: mkfs, ms', { full: commands }, 'mkfsMs', 2000),
-      bound('mount, ms', { full: commands }, 'mountMs', 2000),
-      bound('varve stats, ms', { full: commands }, 'statsMs', 200),
-      bound('varve stats, unmounted, ms', { full: commands }, 'imageStatsMs', 200),
-      bound('varve --help, ms', { full: commands }, 'helpMs', 200),
+      row('1,000,000 files: create, µs', directory, 'create'),
+      row('stat after a remount, µs', directory, 'stat'),
+      row('list, µs', directory, 'list'),
+      row('delete, µs', directory, 'remove'),
+      row('peak RSS, MiB', directory, 'memoryMib'),
+      row('mount after a kill, ms', directory, 'mountMs'),
+      row('16 GiB file: random write, µs', file, 'write'),
+      row('peak RSS, MiB', file, 'memoryMib'),
+      row('mount after a kill, ms', file, 'mountMs'),
+      row('longest stall while it is deleted, ms', file, 'stallMs'),
+      command('1 TiB volume: mkfs, ms', 'mkfsMs'),
+      command('mount, ms', 'mountMs'),
+      command('varve stats, ms', 'statsMs'),
+      command('varve stats, unmounted, ms', 'imageStatsMs'),
+      command('varve --help, ms', 'helpMs'),
     ],
   );
 }

@@ -3,9 +3,9 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { figure, printTable } from './bench/table.js';
-import { ROOT, run, script } from './lib/run.js';
-import { build } from './lib/setup.js';
+import { ROOT, run } from '../scripts/lib/run.js';
+import { figure, printTable } from './lib/table.js';
+import type { LoadResult, MountResult } from './zoned/zone-size-phase.js';
 
 const DEVICE_MIB = 64 * 1077;
 const ZONES = [
@@ -15,7 +15,8 @@ const ZONES = [
 ];
 /** The zones grow 63 times over. Times are shown but not judged, since a busy machine stretches them. */
 const MAX_GROWTH = 1.5;
-const MEASURES = [
+type Result = ReturnType<typeof measure>;
+const MEASURES: { title: string; of: (result: Result) => number; isTime?: boolean }[] = [
   { title: 'Peak memory, MiB', of: ({ load }) => load.peakMib },
   { title: 'Collector step: median KiB moved', of: ({ load }) => load.medianStepKib },
   { title: 'Collector step: most KiB moved', of: ({ load }) => load.largestStepKib },
@@ -26,7 +27,11 @@ const MEASURES = [
   { title: 'Clean mount: ms of CPU', of: ({ mount }) => mount.ms, isTime: true },
 ];
 
-function measure({ sizeMib, capacityMib }) {
+function measure({ sizeMib, capacityMib }: (typeof ZONES)[number]): {
+  load: LoadResult;
+  recovery: MountResult;
+  mount: MountResult;
+} {
   const geometry = {
     zoneCount: Math.round(DEVICE_MIB / capacityMib),
     zoneSizeBlocks: sizeMib * 256,
@@ -35,8 +40,8 @@ function measure({ sizeMib, capacityMib }) {
     maxActiveZones: 14,
   };
   const folder = mkdtempSync(join(tmpdir(), 'varve-zone-size-'));
-  const words = [join(ROOT, 'scripts/zoned/zone-size-phase.js'), join(folder, 'image')];
-  const phase = (...more) => JSON.parse(run(process.execPath, [...words, ...more]));
+  const words = [join(ROOT, 'dist-bench/zoned/zone-size-phase.js'), join(folder, 'image')];
+  const phase = (...more: string[]) => JSON.parse(run(process.execPath, [...words, ...more]));
   try {
     return { load: phase(JSON.stringify(geometry)), recovery: phase(), mount: phase() };
   } finally {
@@ -44,13 +49,10 @@ function measure({ sizeMib, capacityMib }) {
   }
 }
 
-await script(() => {
-  build();
-  const results = ZONES.map(measure);
-  printTable(
-    ['Writable part of a zone', ...ZONES.map(({ capacityMib }) => `${figure(capacityMib)} MiB`)],
-    MEASURES.map(({ title, of }) => [title, ...results.map((result) => figure(of(result)))]),
-  );
-  const grown = MEASURES.filter(({ of, isTime }) => !isTime && of(results.at(-1)) > MAX_GROWTH * of(results[0]));
-  if (grown.length > 0) throw new Error(`Grows with zone size: ${grown.map(({ title }) => title).join('; ')}.`);
-});
+const results = ZONES.map(measure);
+printTable(
+  ['Writable part of a zone', ...ZONES.map(({ capacityMib }) => `${figure(capacityMib)} MiB`)],
+  MEASURES.map(({ title, of }) => [title, ...results.map((result) => figure(of(result)))]),
+);
+const grown = MEASURES.filter(({ of, isTime }) => !isTime && of(results.at(-1)!) > MAX_GROWTH * of(results[0]!));
+if (grown.length > 0) throw new Error(`Grows with zone size: ${grown.map(({ title }) => title).join('; ')}.`);

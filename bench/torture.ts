@@ -1,11 +1,9 @@
 // `npm run torture`: bundles test/crash/torture.ts, which then runs faster than it would under vitest.
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT } from './lib/run.js';
-import { build } from './lib/setup.js';
+import * as vite from 'vite';
+import { ROOT } from '../scripts/lib/run.js';
 
-build();
-const vite = await import('vite');
 // It lies where it can find npm's packages.
 const cache = join(ROOT, 'node_modules/.cache');
 mkdirSync(cache, { recursive: true });

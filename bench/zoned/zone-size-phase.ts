@@ -1,15 +1,16 @@
 // One phase of `npm run bench:zone-size`, in a process of its own so that its memory is its own.
 // With a geometry it makes the image, loads it and leaves it as a crash would. Without one it mounts and unmounts.
 import assert from 'node:assert/strict';
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomFillSync } from 'node:crypto';
 import { Store } from '../../dist/store/store.js';
+import type { Geometry } from '../../dist/zns/device.js';
 import { formatDevice, openDevice } from '../../dist/zns/open-device.js';
-import { median } from '../bench/table.js';
+import { median } from '../lib/table.js';
 
 const MIB = 2 ** 20;
 /** More than one of the largest zones. */
 const OBJECT_MIB = 1200;
-const [image, geometry] = process.argv.slice(2);
+const [image, geometry] = process.argv.slice(2) as [string, string?];
 let readBytes = 0;
 
 function cpuMs() {
@@ -28,13 +29,17 @@ function open() {
   return { device, store: Store.open(device, { now: () => 0 }) };
 }
 
-function load() {
-  formatDevice(image, { geometry: JSON.parse(geometry) }, (device) => Store.format(device, { random: randomBytes }));
+export type LoadResult = ReturnType<typeof load>;
+export type MountResult = ReturnType<typeof mount>;
+
+function load(geometry: Geometry) {
+  formatDevice(image, { geometry }, (device) => Store.format(device, { random: randomBytes }));
   const { device, store } = open();
-  const data = randomBytes(MIB);
+  const data = Buffer.alloc(MIB);
   const object = store.operate('grow', () => store.newObject());
-  const writeEach = (mibs, part) => {
-    for (let mib = 0; mib < mibs; mib++) store.operate('keep', () => store.write(object, mib * MIB, part));
+  const writeEach = (mibs: number, part: Buffer) => {
+    for (let mib = 0; mib < mibs; mib++)
+      store.operate('keep', () => store.write(object, mib * MIB, randomFillSync(part)));
     store.commit();
   };
   writeEach(OBJECT_MIB, data);
@@ -55,7 +60,7 @@ function load() {
     peakMib: process.resourceUsage().maxRSS / 1024,
     medianStepKib: median(steps.map(({ kib }) => kib)),
     largestStepKib: steps.reduce((most, { kib }) => Math.max(most, kib), 0),
-    slowStepMs: steps.map(({ ms }) => ms).sort((one, other) => one - other)[Math.floor(steps.length * 0.99)],
+    slowStepMs: steps.map(({ ms }) => ms).sort((one, other) => one - other)[Math.floor(steps.length * 0.99)]!,
   };
 }
 
@@ -67,4 +72,4 @@ function mount() {
   return result;
 }
 
-console.log(JSON.stringify(geometry ? load() : mount()));
+console.log(JSON.stringify(geometry ? load(JSON.parse(geometry)) : mount()));
