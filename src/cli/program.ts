@@ -9,6 +9,7 @@ import mount from './commands/mount.js';
 import replay from './commands/replay.js';
 import report from './commands/report.js';
 import stats from './commands/stats.js';
+import trace from './commands/trace.js';
 import umount from './commands/umount.js';
 import zones from './commands/zones.js';
 import { addExamples, type CommandDefinition } from './definition.js';
@@ -17,7 +18,7 @@ import { hasColour, paint } from './output/colour.js';
 const GROUPS: Record<string, CommandDefinition[]> = {
   'Volumes:': [mkfs, mount, umount, fsck, gc],
   'Inspectors:': [stats, zones, info, report],
-  'Experiments:': [replay, lab],
+  'Experiments:': [replay, trace, lab],
 };
 export const DEFINITIONS = Object.values(GROUPS).flat();
 

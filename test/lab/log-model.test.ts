@@ -15,7 +15,7 @@ function copies(blocks, name, segmentBlocks = 64) {
     placement,
     victim: createVictimPolicy('cost-benefit'),
     segmentBlocks,
-    garbageShare: 0.15,
+    trigger: { garbageShare: 0.15 },
   });
   for (const block of blocks) {
     model.write(block);

@@ -1,10 +1,12 @@
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import { BLOCK_BYTES, GIB, KIB } from '../../base/size.js';
+import { parseColumns } from '../../lab/traces/columns.js';
 import { FORMATS } from '../../lab/traces/formats.js';
 import { PLACEMENT_NAMES } from '../../log/placement/registry.js';
 import { VICTIM_NAMES } from '../../log/victim/registry.js';
 import type { CommandDefinition } from '../definition.js';
-import { choice, listOf, size } from '../parsers.js';
+import { modelOption } from '../lab/model-option.js';
+import { choice, listOf, parserOf, size } from '../parsers.js';
 
 const PLACEMENTS = [...PLACEMENT_NAMES, 'fk'];
 
@@ -21,25 +23,46 @@ function trigger(text: string): number {
   throw new InvalidArgumentError('write it like garbage:15%, with a share from 1% to 90%');
 }
 
+function fill(text: string): number {
+  const percent = Number(/^(\d+(?:\.\d+)?)%$/.exec(text)?.[1]);
+  if (percent >= 10 && percent <= 99) return percent / 100;
+  throw new InvalidArgumentError('write it like 90%, with a share from 10% to 99%');
+}
+
 export default {
   name: 'replay',
   summary: 'compare the write amplification of placement policies on a block trace',
   examples: [
     'varve replay trace.csv.gz',
     'varve replay trace.csv --placement sepbit,fk --victim greedy --segment-size 1M',
+    'varve replay trace.csv --columns time,op,offset,length --fill 90%',
     'blkparse -i sda | varve replay - --engine --placement sepbit --json',
   ],
   define(command) {
     command
-      .argument('<trace>', 'a text file, which may be gzipped, or - for standard input')
+      .argument('<trace>', 'a text file, which may be compressed, or - for standard input')
       .option('--format <layout>', `one of ${FORMATS.join(',')} (default: detected)`, (text) =>
         choice(FORMATS)(text.toLowerCase()),
+      )
+      .addOption(
+        new Option(
+          '--columns <names>',
+          'a layout of your own, of time, volume, op, offset, length, sector, sectors and -',
+        )
+          .argParser(parserOf(parseColumns))
+          .conflicts('format'),
       )
       .option('--placement <names>', `any of ${PLACEMENTS.join(',')} (default: all but fk)`, listOf(choice(PLACEMENTS)))
       .option('--victim <names>', `any of ${VICTIM_NAMES.join(',')} (default: all)`, listOf(choice(VICTIM_NAMES)))
       .option('--segment-size <size>', 'the data that a segment holds (default: 4M)', segmentSize)
       .option('--trigger <rule>', 'when to collect (default: garbage:15%)', trigger)
+      .addOption(
+        new Option('--fill <share>', 'give the log a fixed size, which the working set fills this far')
+          .argParser(fill)
+          .conflicts('trigger'),
+      )
       .option('--engine', 'run the real store, and count index and journal bytes too')
+      .addOption(modelOption('with --engine: '))
       .option('--json', 'print the rows as JSON')
       .action(async (trace, options) => (await import('../replay/replay.js')).runReplay(trace, options));
   },

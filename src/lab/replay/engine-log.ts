@@ -8,6 +8,9 @@ import { ACTIVE_ZONES_NEEDED } from '../../store/budget.js';
 import type { StoreStats } from '../../store/stats.js';
 import { Store } from '../../store/store.js';
 import { MemoryDevice } from '../../zns/memory-device.js';
+import { type DriveModel, ZN540 } from '../../zns/timing/drive-model.js';
+import { Noise } from '../noise.js';
+import { Stopwatch, type Timing } from '../stopwatch.js';
 import { DeferredPlacement } from './deferred-placement.js';
 import type { LogModelOptions } from './log-model.js';
 
@@ -22,24 +25,35 @@ export class EngineLog {
   readonly #options: LogModelOptions;
   readonly #store: Store;
   readonly #placement: DeferredPlacement;
-  readonly #zeros: Buffer;
+  readonly #stopwatch: Stopwatch;
+  readonly #noise = new Noise(1);
   readonly #objects: number[] = [];
   #requests = 0;
 
-  constructor(options: LogModelOptions, workingSetBlocks: number) {
-    const { placement, victim, segmentBlocks, garbageShare } = (this.#options = options);
+  constructor(options: LogModelOptions, workingSetBlocks: number, driveModel: DriveModel = ZN540) {
+    const { placement, victim, segmentBlocks, trigger } = (this.#options = options);
     const zoneBlocks = segmentBlocks + Math.ceil(segmentBlocks / (SUMMARY_INTERVAL_BLOCKS - 1));
-    const blocks = (ROOM * workingSetBlocks) / (1 - garbageShare) + SPARE_BLOCKS;
+    const { garbageShare, segmentCount } = trigger;
+    const held = garbageShare === undefined ? segmentCount * segmentBlocks : workingSetBlocks / (1 - garbageShare);
+    const blocks = ROOM * held + SPARE_BLOCKS;
     const zoneCount = Math.ceil(blocks / segmentBlocks) + SPARE_ZONES;
     const limits = { maxOpenZones: ACTIVE_ZONES_NEEDED, maxActiveZones: ACTIVE_ZONES_NEEDED };
     const geometry = { zoneCount, zoneSizeBlocks: zoneBlocks, zoneCapacityBlocks: zoneBlocks, ...limits };
     const device = new MemoryDevice(geometry, { keepEarlier: false });
     const random = new Random(1);
     Store.format(device, { random: (length) => random.bytes(length) });
-    this.#store = Store.open(device, { now: () => this.#requests / REQUESTS_PER_MS, victim: victim.name });
+    this.#stopwatch = new Stopwatch(device, driveModel);
+    this.#store = Store.open(this.#stopwatch.device, {
+      now: () => this.#requests / REQUESTS_PER_MS,
+      victim: victim.name,
+    });
     const { engine } = this.#store;
     engine.placement = this.#placement = new DeferredPlacement(placement, engine.log.zones.dead);
-    this.#zeros = Buffer.alloc(this.#store.limits.writeBytes);
+    this.#stopwatch.restart();
+  }
+
+  get timing(): Timing {
+    return this.#stopwatch.timing;
   }
 
   /** Each volume is an object, and blocks keep their addresses, since the index's cost depends on them. */
@@ -47,11 +61,15 @@ export class EngineLog {
     const store = this.#store;
     const object = (this.#objects[volume] ??= store.newObject());
     const end = (firstBlock + blockCount) * BLOCK_BYTES;
-    for (let offset = firstBlock * BLOCK_BYTES; offset < end; offset += this.#zeros.length) {
-      store.operate('grow', () => store.write(object, offset, this.#zeros.subarray(0, end - offset)));
+    for (let offset = firstBlock * BLOCK_BYTES; offset < end; offset += store.limits.writeBytes) {
+      const bytes = this.#noise.bytes(Math.min(store.limits.writeBytes, end - offset));
+      store.operate('grow', () => store.write(object, offset, bytes));
     }
-    if (this.#hasTooMuchGarbage()) this.#reclaim();
+    const { garbageShare, segmentCount } = this.#options.trigger;
+    if (garbageShare === undefined) while (this.#zonesInUse() > segmentCount && this.#reclaim());
+    else if (this.#hasMoreGarbageThan(garbageShare)) this.#reclaim();
     if (++this.#requests % REQUESTS_PER_STEP === 0) store.step();
+    this.#stopwatch.lap(blockCount * BLOCK_BYTES);
   }
 
   close(): StoreStats['writes'] {
@@ -59,7 +77,13 @@ export class EngineLog {
     return this.#store.stats().writes;
   }
 
-  #hasTooMuchGarbage(): boolean {
+  #zonesInUse(): number {
+    const streams = this.#store.engine.log.streams.slice(0, MAX_CLASSES);
+    const opened = streams.map(({ writtenBlocks }) => Math.ceil(writtenBlocks / this.#options.segmentBlocks));
+    return opened.reduce((sum, zones) => sum + zones) - this.#placement.reclaimedZones;
+  }
+
+  #hasMoreGarbageThan(share: number): boolean {
     const { log, map } = this.#store.engine;
     let stored = -this.#placement.reclaimedZones * this.#options.segmentBlocks;
     let deadInOpenZones = 0;
@@ -70,11 +94,11 @@ export class EngineLog {
       const summaries = Math.floor(segment.writtenBlocks / SUMMARY_INTERVAL_BLOCKS);
       deadInOpenZones += segment.writtenBlocks - summaries - segment.liveBytes / BLOCK_BYTES;
     }
-    return stored - map.entryCount - deadInOpenZones > this.#options.garbageShare * stored;
+    return stored - map.entryCount - deadInOpenZones > share * stored;
   }
 
   /** One data zone: a dead one if there is any. The index's zones compete as ever, but do not use up the turn. */
-  #reclaim(): void {
+  #reclaim(): boolean {
     const store = this.#store;
     const placement = this.#placement;
     const before = placement.reclaimedZones;
@@ -82,5 +106,6 @@ export class EngineLog {
     placement.reclaimDeadZone(store.engine.log.clock);
     if (placement.reclaimedZones === before) store.collectZone(() => true);
     if (placement.reclaimedZones === before) store.collectZone(({ stream }) => isClass(stream));
+    return placement.reclaimedZones > before;
   }
 }

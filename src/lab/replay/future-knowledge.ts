@@ -1,4 +1,5 @@
-// SepBIT's oracle, FK: it has read the whole trace, so it knows when each block will die.
+// FK of the SepBIT paper. It knows when each block will die, but is no bound: it tells apart only the next five
+// segments' worth of deaths, and mixes all that lives longer.
 import type { Placement, PlacementContext } from '../../log/placement/placement.js';
 import { Stateless } from '../../log/placement/stateless.js';
 

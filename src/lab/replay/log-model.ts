@@ -1,5 +1,4 @@
-// A fast model of the log: data blocks only, no size limit, and the engine's own policies.
-// It collects as the SepBIT authors' simulator does: one segment a request at most, while garbage is above its share.
+// A fast model of the log: data blocks only, and the engine's own policies.
 import { NEVER, type Placement } from '../../log/placement/placement.js';
 import type { VictimPolicy } from '../../log/victim/victim.js';
 
@@ -7,9 +6,17 @@ export interface LogModelOptions {
   readonly placement: Placement;
   readonly victim: VictimPolicy;
   readonly segmentBlocks: number;
-  /** Dead blocks in sealed segments, as a share of all stored blocks. */
-  readonly garbageShare: number;
+  readonly trigger: Trigger;
 }
+
+export type Trigger =
+  /**
+   * As in the SepBIT authors' simulator: the log has no size limit, and one segment is collected after each request that
+   * leaves the dead blocks in sealed segments above this share of all stored blocks.
+   */
+  | { readonly garbageShare: number; readonly segmentCount?: undefined }
+  /** The log holds this many segments, open ones included, and collects whenever it has taken one more. */
+  | { readonly garbageShare?: undefined; readonly segmentCount: number; readonly spareSegments: number };
 
 class Segment {
   /** The block in each slot, dead or not. */
@@ -19,6 +26,7 @@ class Segment {
   deadBlocks = 0;
   createdAt = 0;
   appendedAt = 0;
+  diedAt = 0;
 
   constructor(
     readonly id: number,
@@ -43,14 +51,19 @@ export class LogModel {
   #map = new Float64Array(1024 * FIELDS);
   #storedBlocks = 0;
   #garbageBlocks = 0;
+  #openCount = 0;
 
   constructor(options: LogModelOptions) {
     this.#options = options;
   }
 
+  beginRequest(blockCount: number, endsInside: boolean): void {
+    this.#options.placement.beginRequest?.(blockCount, endsInside);
+  }
+
   /** Blocks are numbered densely from 0, since the map is as long as the highest number. */
   write(block: number): void {
-    const { placement, segmentBlocks } = this.#options;
+    const { placement, segmentBlocks, trigger } = this.#options;
     const at = block * FIELDS;
     if (at >= this.#map.length) this.#grow(at);
     const map = this.#map;
@@ -62,19 +75,24 @@ export class LogModel {
       const hint = map[at + Field.Hint]! | 0;
       placementClass = placement.classOfUserWrite(now, map[at + Field.WrittenAt]!, hint, old.placementClass);
       old.deadBlocks++;
+      old.diedAt = now;
       if (old.writtenBlocks === segmentBlocks) this.#garbageBlocks++;
     }
     map[at + Field.WrittenAt] = now;
     this.#append(block, placementClass);
     this.userBlocks++;
+    if (trigger.segmentCount === undefined) return;
+    while (this.#sealed.length + this.#openCount > trigger.segmentCount) this.#collect(this.#takeVictim());
   }
 
   endRequest(): void {
-    if (this.#garbageBlocks > this.#options.garbageShare * this.#storedBlocks) this.#collect(this.#takeVictim());
+    const { garbageShare } = this.#options.trigger;
+    if (garbageShare === undefined || this.#garbageBlocks <= garbageShare * this.#storedBlocks) return;
+    this.#collect(this.#takeVictim());
   }
 
   #append(block: number, placementClass: number): void {
-    const segment = (this.#open[placementClass] ??= this.#newSegment(placementClass));
+    const segment = this.#open[placementClass] ?? this.#segmentFor(placementClass);
     const at = block * FIELDS;
     this.#map[at + Field.Segment] = segment.id;
     this.#map[at + Field.Slot] = segment.writtenBlocks;
@@ -82,19 +100,29 @@ export class LogModel {
     this.#storedBlocks++;
     segment.blocks[segment.writtenBlocks++] = block;
     if (segment.writtenBlocks < this.#options.segmentBlocks) return;
-    segment.appendedAt = this.userBlocks;
-    this.#open[placementClass] = undefined;
+    segment.appendedAt = segment.diedAt = this.userBlocks;
+    this.#open[segment.placementClass] = undefined;
+    this.#openCount--;
     this.#sealed.push(segment);
     this.#garbageBlocks += segment.deadBlocks;
   }
 
-  #newSegment(placementClass: number): Segment {
+  /** Open segments may not take more than the spare room, or nothing could be collected. The nearest class then lends its own. */
+  #segmentFor(placementClass: number): Segment {
+    const { trigger } = this.#options;
+    if (trigger.segmentCount !== undefined && this.#openCount >= trigger.spareSegments) {
+      for (let distance = 1; ; distance++) {
+        const lent = this.#open[placementClass + distance] ?? this.#open[placementClass - distance];
+        if (lent !== undefined) return lent;
+      }
+    }
+    this.#openCount++;
     const segment = this.#free.pop() ?? new Segment(this.#segments.length, this.#options.segmentBlocks);
     this.#segments[segment.id] = segment;
     segment.writtenBlocks = segment.deadBlocks = 0;
     segment.placementClass = placementClass;
     segment.createdAt = this.userBlocks;
-    return segment;
+    return (this.#open[placementClass] = segment);
   }
 
   #takeVictim(): Segment {
@@ -103,9 +131,9 @@ export class LogModel {
     let best = 0;
     let bestScore = -1;
     for (let index = 0; index < sealed.length; index++) {
-      const { deadBlocks, appendedAt } = sealed[index]!;
+      const { deadBlocks, appendedAt, diedAt } = sealed[index]!;
       if (deadBlocks === 0) continue;
-      const score = victim.score(deadBlocks / segmentBlocks, this.userBlocks - appendedAt);
+      const score = victim.score(deadBlocks / segmentBlocks, this.userBlocks - appendedAt, this.userBlocks - diedAt);
       if (score <= bestScore) continue;
       best = index;
       bestScore = score;

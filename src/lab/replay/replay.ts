@@ -1,18 +1,22 @@
 // Replays one trace under every pair of policies. The trace is read once, so it may come from a pipe.
-import { BLOCK_BYTES } from '../../base/size.js';
+import { UserError } from '../../base/errors.js';
+import { BLOCK_BYTES, formatSize } from '../../base/size.js';
+import { MAX_CLASSES } from '../../log/placement/placement.js';
 import { createPlacement } from '../../log/placement/registry.js';
 import { createVictimPolicy } from '../../log/victim/registry.js';
 import type { StoreStats } from '../../store/stats.js';
+import type { DriveModel } from '../../zns/timing/drive-model.js';
+import type { Timing } from '../stopwatch.js';
 import { BlockNumbers } from '../traces/block-numbers.js';
 import type { Chunks } from '../traces/input.js';
-import { readTrace, type TraceOptions } from '../traces/reader.js';
+import { readTrace, type TraceOptions, type WriteVisitor } from '../traces/reader.js';
 import { EngineLog } from './engine-log.js';
 import { FutureKnowledge } from './future-knowledge.js';
-import { LogModel, type LogModelOptions } from './log-model.js';
+import { LogModel, type LogModelOptions, type Trigger } from './log-model.js';
 import { ModelFeed } from './model-feed.js';
-import { Recording, type WriteVisitor } from './recording.js';
+import { Recording } from './recording.js';
 
-const ORACLE = 'fk';
+const FUTURE_KNOWLEDGE = 'fk';
 const REQUESTS_PER_REPORT = 1024;
 
 export interface ReplayOptions extends Omit<TraceOptions, 'onWrite'> {
@@ -20,8 +24,11 @@ export interface ReplayOptions extends Omit<TraceOptions, 'onWrite'> {
   readonly victims: readonly string[];
   readonly segmentBlocks: number;
   readonly garbageShare: number;
+  /** In place of that: the log has a fixed size, of which the working set fills this share. */
+  readonly fill?: number | undefined;
   readonly engine?: boolean | undefined;
-  /** For the runs that follow the reading: the oracle's and the engine's. */
+  readonly driveModel?: DriveModel | undefined;
+  /** For the runs that must wait until the whole trace has been read. */
   readonly onProgress?: ((run: string, doneBlocks: number, totalBlocks: number) => void) | undefined;
 }
 
@@ -36,46 +43,50 @@ export interface ReplayRow extends Pair, Partial<EngineBytes> {
   readonly userBlocks: number;
   readonly gcBlocks: number;
   readonly writeAmplification: number;
+  readonly timing?: Timing;
 }
 
 export interface ReplayResult {
   readonly volumes: number;
   readonly workingSetBlocks: number;
+  readonly trigger: Trigger;
   readonly rows: ReplayRow[];
 }
 
 export async function replay(source: Chunks, options: ReplayOptions): Promise<ReplayResult> {
-  const { segmentBlocks, garbageShare } = options;
+  const { segmentBlocks, garbageShare, fill } = options;
+  let trigger: Trigger = { garbageShare };
   const numbers = new BlockNumbers();
   const recording = new Recording();
   const pairs = options.victims.flatMap((victim) => options.placements.map((placement) => ({ placement, victim })));
   const settingsOf = ({ placement, victim }: Pair): LogModelOptions => ({
     placement:
-      placement === ORACLE
+      placement === FUTURE_KNOWLEDGE
         ? new FutureKnowledge(blocksOf(recording, numbers), { segmentBlocks })
         : createPlacement(placement, { segmentBlocks }),
     victim: createVictimPolicy(victim),
     segmentBlocks,
-    garbageShare,
+    trigger,
   });
 
-  const streamed = pairs.filter(({ placement }) => !options.engine && placement !== ORACLE);
+  const streamed = pairs.filter(({ placement }) => !options.engine && !fill && placement !== FUTURE_KNOWLEDGE);
   const models = new Map(streamed.map((pair) => [pair, new LogModel(settingsOf(pair))]));
   const feed = new ModelFeed([...models.values()], numbers);
   const records = streamed.length < pairs.length;
   await readTrace(source, {
     ...options,
-    onWrite(volume, firstBlock, blockCount) {
-      feed.write(volume, firstBlock, blockCount);
-      if (records) recording.add(volume, firstBlock, blockCount);
+    onWrite(volume, firstBlock, blockCount, endsInside) {
+      feed.write(volume, firstBlock, blockCount, endsInside);
+      if (records) recording.add(volume, firstBlock, blockCount, endsInside);
     },
   });
   feed.flush();
+  if (fill) trigger = fixedSize(numbers.count, fill, options);
 
   const play = ({ placement, victim }: Pair, log: { write: WriteVisitor }) => {
     let [requests, blocks] = [0, 0];
-    recording.play((volume, firstBlock, blockCount) => {
-      log.write(volume, firstBlock, blockCount);
+    recording.play((volume, firstBlock, blockCount, endsInside) => {
+      log.write(volume, firstBlock, blockCount, endsInside);
       blocks += blockCount;
       if (++requests % REQUESTS_PER_REPORT > 0) return;
       options.onProgress?.(`${placement}, ${victim}`, blocks, recording.blockCount);
@@ -83,9 +94,9 @@ export async function replay(source: Chunks, options: ReplayOptions): Promise<Re
   };
   const rows = pairs.map((pair): ReplayRow => {
     if (options.engine) {
-      const log = new EngineLog(settingsOf(pair), numbers.count);
+      const log = new EngineLog(settingsOf(pair), numbers.count, options.driveModel);
       play(pair, log);
-      return engineRow(pair, log.close());
+      return { ...engineRow(pair, log.close()), timing: log.timing };
     }
     let model = models.get(pair);
     if (model === undefined) {
@@ -96,7 +107,17 @@ export async function replay(source: Chunks, options: ReplayOptions): Promise<Re
     const { userBlocks, gcBlocks } = model;
     return { ...pair, userBlocks, gcBlocks, writeAmplification: (userBlocks + gcBlocks) / userBlocks };
   });
-  return { volumes: numbers.volumeCount, workingSetBlocks: numbers.count, rows };
+  return { volumes: numbers.volumeCount, workingSetBlocks: numbers.count, trigger, rows };
+}
+
+function fixedSize(workingSetBlocks: number, fill: number, { segmentBlocks, onWarning }: ReplayOptions): Trigger {
+  const segmentCount = Math.ceil(workingSetBlocks / fill / segmentBlocks);
+  const spareSegments = segmentCount - Math.ceil(workingSetBlocks / segmentBlocks);
+  const advice = 'give a smaller --segment-size or --fill';
+  const room = `a working set of ${formatSize(workingSetBlocks * BLOCK_BYTES)} leaves the log`;
+  if (spareSegments === 0) throw new UserError(`${room} no spare segment; ${advice}`);
+  if (spareSegments < MAX_CLASSES) onWarning?.(`${room} too few spare segments for every class to have one; ${advice}`);
+  return { segmentCount, spareSegments };
 }
 
 function engineRow(pair: Pair, writes: StoreStats['writes']): ReplayRow {

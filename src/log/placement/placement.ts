@@ -13,6 +13,8 @@ export interface Placement {
   /** The byte to store with the block that was placed last. */
   readonly hint: number;
 
+  /** The next user writes are the blocks of one request, in order. It may end inside the last of them. */
+  beginRequest?(blockCount: number, endsInside: boolean): void;
   /** `writtenAt`, `hint` and `fromClass` describe the version that this write replaces; with `NEVER` they are 0. */
   classOfUserWrite(now: number, writtenAt: number, hint: number, fromClass: number): number;
   /** `writtenAt` is the block's last user write, which copying does not change. */

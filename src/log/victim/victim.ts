@@ -1,5 +1,8 @@
 export interface VictimPolicy {
   readonly name: string;
-  /** The segment with the highest score is collected first. `age` counts user writes since its last append. */
-  score(deadShare: number, age: number): number;
+  /**
+   * The segment with the highest score is collected first. `age` counts user writes since its last append, and `quiet`
+   * those since one of its blocks last died, which is no more.
+   */
+  score(deadShare: number, age: number, quiet?: number): number;
 }
