@@ -3,6 +3,7 @@ import { Refusal } from '../base/errors.js';
 import { ACCESS_ACL, aclWithMode } from './acl.js';
 import { checkOffset, type Contents } from './contents.js';
 import { checkOwner } from './creation.js';
+import { checkMayAdd, checkMayAlter } from './file-flags.js';
 import { clampTime, type Inode, InodeFlag, PERMISSION_MASK, type Timestamp, withoutSetId } from './inode.js';
 import { MAX_FILE_BYTES } from './limits.js';
 import type { Parts } from './parts.js';
@@ -28,6 +29,7 @@ export function changeAttributes(parts: Parts, contents: Contents, number: numbe
   const { uid, gid, size, atime, mtime = size === undefined ? undefined : 'now', ctime } = changes;
   const inode = size === undefined ? inodes.get(number) : contents.file(number);
   checkOwner(changes);
+  checkFlags(inode, changes);
   checkOffset(size ?? 0);
   if ((size ?? 0) > MAX_FILE_BYTES) throw new Refusal('EFBIG');
 
@@ -56,4 +58,19 @@ export function changeAttributes(parts: Parts, contents: Contents, number: numbe
     inodes.touched(inode, ctime ? clampTime(ctime) : now);
     return inode;
   });
+}
+
+function checkFlags(inode: Inode, { mode, uid, gid, size, atime, mtime, ctime }: AttributeChanges): void {
+  if ((mode ?? uid ?? gid ?? size) !== undefined) return checkMayAlter(inode);
+  // The kernel's write-back cache sends the times of changes that were allowed.
+  const isFromCache =
+    typeof mtime === 'object' && ctime && (isSameTime(mtime, ctime) || isSameTime(mtime, inode.mtime));
+  if (isFromCache && atime === undefined) return;
+  // Both times may be set to the present, which the write-back cache gives as a change time.
+  const isTouch = atime === 'now' && (mtime === 'now' || isFromCache);
+  (isTouch || (atime ?? mtime) === undefined ? checkMayAdd : checkMayAlter)(inode);
+}
+
+function isSameTime(time: Timestamp, other: Timestamp): boolean {
+  return time.seconds === other.seconds && time.nanoseconds === other.nanoseconds;
 }

@@ -3,6 +3,7 @@ import { Refusal } from '../base/errors.js';
 import { ACCESS_ACL, aclWithMode, DEFAULT_ACL, isMinimalAcl, permissionsOfAcl } from './acl.js';
 import { CELL_OVERHEAD_BYTES, CellKind } from './cells.js';
 import { entryBytes } from './directories.js';
+import { checkMayAdd, inheritedFlags } from './file-flags.js';
 import { FileType, Inode, INODE_BYTES, InodeFlag, SET_GID, type Timestamp, TYPE_MASK } from './inode.js';
 import { longValueBytes, putLongValue } from './long-value.js';
 import { checkVacant, findSlot, liveDirectory } from './namespace.js';
@@ -30,6 +31,7 @@ export function createInode(
   const { store, inodes, directories, xattrs, orphans } = parts;
   const parent = liveDirectory(parts, parentNumber);
   const slot = name && checkVacant(findSlot(parts, parent, name));
+  checkMayAdd(parent);
   const type = mode & TYPE_MASK;
   const inherits = type !== FileType.Symlink && (parent.flags & InodeFlag.HasXattrs) !== 0;
   const defaultAcl = inherits ? xattrs.load(parent).get(DEFAULT_ACL) : undefined;
@@ -71,7 +73,8 @@ export function createInode(
 /** Inside an operation, which then inserts it. */
 export function newInode({ store }: Parts, parent: Inode, mode: number, caller: Caller, now: Timestamp): Inode {
   const inode = new Inode(store.newObject(), mode);
-  inode.atime = inode.mtime = inode.ctime = now;
+  inode.atime = inode.mtime = inode.ctime = inode.birth = now;
+  inode.fileFlags = inheritedFlags(parent, inode);
   inode.uid = caller.uid;
   inode.gid = parent.mode & SET_GID ? parent.gid : caller.gid;
   return inode;

@@ -6,10 +6,20 @@ import type { ObjectStore } from '../store/contract.js';
 import { CELL_CHARGE } from '../store/space.js';
 import { type AttributeChanges, changeAttributes } from './attribute-changes.js';
 import { CellKind } from './cells.js';
-import { Contents } from './contents.js';
+import { AllocateFlag, Contents, WriteFlag } from './contents.js';
 import { type Caller, createInode, INODE_CELL_BYTES } from './creation.js';
 import { Directories, type DirectoryEntry, entryBytes } from './directories.js';
-import { type Attributes, FileType, type Inode, isAfter, isFileType, PERMISSION_MASK, TYPE_MASK } from './inode.js';
+import { checkMayAdd, checkMayAlter, setFileFlags } from './file-flags.js';
+import {
+  type Attributes,
+  FileFlag,
+  FileType,
+  type Inode,
+  isAfter,
+  isFileType,
+  PERMISSION_MASK,
+  TYPE_MASK,
+} from './inode.js';
 import { InodeTable } from './inode-table.js';
 import { MAX_FILE_BYTES, MAX_NAME_BYTES, MAX_TARGET_BYTES } from './limits.js';
 import { readLongValue } from './long-value.js';
@@ -21,8 +31,8 @@ import { Xattrs } from './xattrs.js';
 
 export type { AttributeChanges, Attributes, Caller, DirectoryEntry };
 export { ROOT } from './cells.js';
-export { AllocateFlag, WriteFlag } from './contents.js';
-export { FileType, type Timestamp } from './inode.js';
+export { AllocateFlag, WriteFlag };
+export { FileFlag, FileType, type Timestamp } from './inode.js';
 export { RenameFlag } from './rename.js';
 export { XattrFlag } from './xattrs.js';
 
@@ -100,6 +110,11 @@ export class Filesystem {
     return changeAttributes(this.#parts, this.#contents, inode, changes);
   }
 
+  /** `flags` are `FileFlag`s. */
+  setFileFlags(inode: number, flags: number): void {
+    setFileFlags(this.#parts, this.#parts.inodes.get(inode), flags);
+  }
+
   /** A regular file. With no name, as for O_TMPFILE, it is an orphan until it is linked or forgotten. */
   create(parent: number, name: Buffer | undefined, mode: number, caller: Caller): Attributes {
     return createInode(this.#parts, parent, name, FileType.Regular | (mode & PERMISSION_MASK), caller);
@@ -166,8 +181,10 @@ export class Filesystem {
   }
 
   /** Returns how many bytes it wrote: at most the store's `writeBytes`, and what fits. `flags` are `WriteFlag`s. */
-  write(inode: number, offset: number, data: Buffer, flags = 0, onAccepted?: () => void): number {
-    return this.#contents.write(this.#contents.file(inode), offset, data, flags, onAccepted);
+  write(number: number, offset: number, data: Buffer, flags = 0, onAccepted?: () => void): number {
+    const inode = this.#contents.file(number);
+    (offset >= inode.size || flags & WriteFlag.FromCache ? checkMayAdd : checkMayAlter)(inode);
+    return this.#contents.write(inode, offset, data, flags, onAccepted);
   }
 
   /** The errno that would keep such a write from being made whole, if any. */
@@ -180,14 +197,17 @@ export class Filesystem {
   /** Returns how many bytes it copied, as `write` does. */
   copyRange(from: number, fromOffset: number, to: number, toOffset: number, length: number, flags = 0): number {
     const contents = this.#contents;
+    checkMayAlter(contents.file(to));
     const bytes = contents.copy(contents.file(from), fromOffset, contents.file(to), toOffset, length, flags);
     if (bytes > 0) this.#accessed(contents.file(from));
     return bytes;
   }
 
   /** `mode` is `AllocateFlag`s, and `flags` are `WriteFlag`s. */
-  fallocate(inode: number, offset: number, length: number, mode = 0, flags = 0): void {
-    this.#contents.allocate(this.#contents.file(inode), offset, length, mode, flags);
+  fallocate(number: number, offset: number, length: number, mode = 0, flags = 0): void {
+    const inode = this.#contents.file(number);
+    (mode & ~AllocateFlag.KeepSize ? checkMayAlter : checkMayAdd)(inode);
+    this.#contents.allocate(inode, offset, length, mode, flags);
   }
 
   /** SEEK_DATA and SEEK_HOLE. */
@@ -234,7 +254,7 @@ export class Filesystem {
   #accessed(inode: Inode): void {
     const { store, inodes } = this.#parts;
     const policy = this.#options.atime;
-    if (policy === 'noatime' || !store.writable) return;
+    if (policy === 'noatime' || inode.fileFlags & FileFlag.NoAtime || !store.writable) return;
     const { atime } = inode;
     const now = inodes.now();
     const isFresh = isAfter(atime, inode.mtime) && isAfter(atime, inode.ctime);

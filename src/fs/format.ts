@@ -21,6 +21,7 @@ export function formatFilesystem(device: ZonedDevice, options: FilesystemFormatO
   store.operate('keep', () => {
     assert(store.newObject() === ROOT, 'the root is the first object');
     const root = newDirectory(ROOT, ROOT, 0o755, timestampOf(options.now()));
+    root.birth = root.ctime;
     root.uid = options.uid;
     root.gid = options.gid;
     putInodeCount(store, 1);

@@ -1,4 +1,4 @@
-// An inode's cell has one length, so no change to it needs space, and a commit can put it without a split.
+// An inode's cell keeps the length that it was made with, so no change to it needs space, and a commit can put it without a split.
 import { verify } from '../base/errors.js';
 import { layout, u16, u32, u40, u48, u8 } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
@@ -25,6 +25,9 @@ const FILE_TYPES = new Set<number>(Object.values(FileType));
 
 /** They save looking for attributes that are not there. */
 export const InodeFlag = { HasXattrs: 1, HasCapability: 2 } as const;
+const INODE_FLAGS = InodeFlag.HasXattrs | InodeFlag.HasCapability;
+/** Those of chattr(1). They share a byte with the others. */
+export const FileFlag = { Immutable: 4, AppendOnly: 8, NoDump: 16, NoAtime: 32, NoCompression: 64 } as const;
 
 export interface Timestamp {
   readonly seconds: number;
@@ -32,8 +35,9 @@ export interface Timestamp {
 }
 
 /**
- * What a write changes lies together at the end, so that one short patch records it. A time is 34 bits of seconds from
+ * What a write changes lies together, so that one short patch records it. A time is 34 bits of seconds from
  * `MIN_SECONDS` and 30 of nanoseconds. The extent is a file's or symlink's size, a directory's parent or a device's number.
+ * A cell of format 1 ends before the birth time. Further fields can follow that in the same way.
  */
 const Cell = layout({
   mode: u16,
@@ -50,11 +54,15 @@ const Cell = layout({
   mtimeFraction: u32,
   ctimeSeconds: u32,
   ctimeFraction: u32,
+  birthSeconds: u32,
+  birthFraction: u32,
 });
 export const INODE_BYTES = Cell.byteLength;
+const SHORT_BYTES = Cell.birthSeconds.offset;
 type TimeField = typeof Cell.atimeSeconds;
 
 const encoded = Buffer.alloc(INODE_BYTES);
+const encodedShort = encoded.subarray(0, SHORT_BYTES);
 const NANOSECONDS = 1e9;
 const EPOCH: Timestamp = { seconds: 0, nanoseconds: 0 };
 
@@ -65,6 +73,7 @@ export class Inode {
   uid = 0;
   gid = 0;
   flags = 0;
+  fileFlags = 0;
   links = 1;
   size = 0;
   /** Of 4 KiB, preallocated ones too. */
@@ -76,6 +85,8 @@ export class Inode {
   atime = EPOCH;
   mtime = EPOCH;
   ctime = EPOCH;
+  /** Unknown for an inode of format 1, and for one that a repair has rebuilt. */
+  birth: Timestamp | undefined = undefined;
 
   constructor(number: number, mode: number) {
     this.number = number;
@@ -129,7 +140,7 @@ export function putInode(store: ObjectStore, inode: Inode): void {
   Cell.mode.write(cell, 0, inode.mode);
   Cell.uid.write(cell, 0, inode.uid);
   Cell.gid.write(cell, 0, inode.gid);
-  Cell.flags.write(cell, 0, inode.flags);
+  Cell.flags.write(cell, 0, inode.flags | inode.fileFlags);
   // Counts read from a damaged volume may be wrong, and must not wrap.
   Cell.links.write(cell, 0, Math.min(Math.max(0, inode.links), 2 ** 32 - 1));
   Cell.blocks.write(cell, 0, Math.min(Math.max(0, inode.blocks), 2 ** 40 - 1));
@@ -138,11 +149,12 @@ export function putInode(store: ObjectStore, inode: Inode): void {
   writeTime(cell, Cell.atimeSeconds, Cell.atimeFraction, inode.atime);
   writeTime(cell, Cell.mtimeSeconds, Cell.mtimeFraction, inode.mtime);
   writeTime(cell, Cell.ctimeSeconds, Cell.ctimeFraction, inode.ctime);
-  store.put(inode.number, CellKind.Inode, 0, cell);
+  if (inode.birth) writeTime(cell, Cell.birthSeconds, Cell.birthFraction, inode.birth);
+  store.put(inode.number, CellKind.Inode, 0, inode.birth ? cell : encodedShort);
 }
 
 export function decodeInode(number: number, cell: Buffer): Inode {
-  verify(cell.length === INODE_BYTES, 'an inode has the wrong length');
+  verify(cell.length === INODE_BYTES || cell.length === SHORT_BYTES, 'an inode has the wrong length');
   const inode = new Inode(number, Cell.mode.read(cell));
   const extent = Cell.extentLow.read(cell) + Cell.extentHigh.read(cell) * 2 ** 48;
   verify(isFileType(inode.type), 'an inode is of no known type');
@@ -152,12 +164,14 @@ export function decodeInode(number: number, cell: Buffer): Inode {
   else inode.size = extent;
   inode.uid = Cell.uid.read(cell);
   inode.gid = Cell.gid.read(cell);
-  inode.flags = Cell.flags.read(cell);
+  inode.flags = Cell.flags.read(cell) & INODE_FLAGS;
+  inode.fileFlags = Cell.flags.read(cell) & ~INODE_FLAGS;
   inode.links = Cell.links.read(cell);
   inode.blocks = Cell.blocks.read(cell);
   inode.atime = readTime(cell, Cell.atimeSeconds, Cell.atimeFraction);
   inode.mtime = readTime(cell, Cell.mtimeSeconds, Cell.mtimeFraction);
   inode.ctime = readTime(cell, Cell.ctimeSeconds, Cell.ctimeFraction);
+  if (cell.length > SHORT_BYTES) inode.birth = readTime(cell, Cell.birthSeconds, Cell.birthFraction);
   return inode;
 }
 

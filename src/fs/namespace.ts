@@ -1,6 +1,7 @@
 // Names coming and going. Each operation reads all that it will touch, and refuses, before its first change.
 import { Refusal, verify } from '../base/errors.js';
 import { checkName, dotsOf, entryBytes, type Slot } from './directories.js';
+import { checkMayAdd, checkMayAlter } from './file-flags.js';
 import type { Inode, Timestamp } from './inode.js';
 import { MAX_LINKS } from './limits.js';
 import type { Parts } from './parts.js';
@@ -42,6 +43,8 @@ export function link(parts: Parts, number: number, parentNumber: number, name: B
   const inode = inodes.get(number);
   const parent = liveDirectory(parts, parentNumber);
   const slot = checkVacant(findSlot(parts, parent, name));
+  checkMayAdd(parent);
+  checkMayAlter(inode);
   if (inode.isDirectory) throw new Refusal('EPERM');
   if (inode.links >= MAX_LINKS) throw new Refusal('EMLINK');
   const change = () => {
@@ -60,6 +63,7 @@ export function remove(parts: Parts, parentNumber: number, name: Buffer, isDirec
   const parent = directoryOf(parts, parentNumber);
   const slot = findSlot(parts, parent, name);
   const inode = childAt(parts, parent, slot);
+  checkMayUnname(parent, inode);
   prepareDrop(parts, inode, isDirectory);
   inodes.operate('keep', () => {
     directories.remove(parent.number, slot);
@@ -74,6 +78,11 @@ export function childAt({ inodes }: Parts, parent: Inode, slot: Slot): Inode {
   const isChild = !inode.isDirectory || (inode.parent === parent.number && inode.number !== parent.number);
   verify(isChild && inode.links > 0, 'a directory entry names an inode that does not belong there');
   return inode;
+}
+
+export function checkMayUnname(parent: Inode, inode: Inode): void {
+  checkMayAlter(parent);
+  checkMayAlter(inode);
 }
 
 export function prepareDrop({ directories, orphans }: Parts, inode: Inode, isDirectory: boolean): void {

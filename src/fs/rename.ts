@@ -3,8 +3,18 @@ import { Refusal, verify } from '../base/errors.js';
 import { ROOT } from './cells.js';
 import { type Caller, checkOwner, INODE_CELL_BYTES, newInode } from './creation.js';
 import { entryBytes } from './directories.js';
+import { checkMayAdd } from './file-flags.js';
 import { FileType, type Inode, type Timestamp } from './inode.js';
-import { checkVacant, childAt, directoryOf, dropName, findSlot, liveDirectory, prepareDrop } from './namespace.js';
+import {
+  checkMayUnname,
+  checkVacant,
+  childAt,
+  directoryOf,
+  dropName,
+  findSlot,
+  liveDirectory,
+  prepareDrop,
+} from './namespace.js';
 import type { Parts } from './parts.js';
 
 /** As in renameat2(2). A whiteout is the character device 0:0, which an overlay leaves in place of the old name. */
@@ -34,6 +44,9 @@ export function rename(
   if (flags & NoReplace || (toSlot.inode === 0 && !exchange)) checkVacant(toSlot);
   if (toSlot.inode === moved.number) return [];
   const replaced = toSlot.inode === 0 && !exchange ? undefined : childAt(parts, to, toSlot);
+  checkMayUnname(from, moved);
+  if (replaced) checkMayUnname(to, replaced);
+  else checkMayAdd(to);
   if (from !== to) {
     checkNotAbove(parts, moved, to);
     if (exchange) checkNotAbove(parts, replaced!, from);

@@ -6,6 +6,7 @@ import type { ObjectStore } from '../store/contract.js';
 import * as acl from './acl.js';
 import { ACCESS_ACL, DEFAULT_ACL } from './acl.js';
 import { CellKind } from './cells.js';
+import { checkMayAdd, checkMayAlter } from './file-flags.js';
 import { type Attributes, FileType, type Inode, InodeFlag, SET_GID } from './inode.js';
 import type { InodeTable } from './inode-table.js';
 import { MAX_NAME_BYTES, MAX_XATTR_LIST_BYTES, MAX_XATTR_VALUE_BYTES, MAX_XATTRS_BYTES } from './limits.js';
@@ -43,6 +44,7 @@ export class Xattrs {
     const inode = this.#inodes.get(number);
     const set = this.load(inode);
     const oldBytes = this.cellBytes(set);
+    checkMayAlter(inode);
     const oldCount = set.size;
     let { mode } = inode;
     if (isAclName(name)) {
@@ -63,6 +65,8 @@ export class Xattrs {
     const inode = this.#inodes.get(number);
     const set = this.load(inode);
     const oldBytes = this.cellBytes(set);
+    // The kernel removes a capability before an append.
+    (name === CAPABILITY ? checkMayAdd : checkMayAlter)(inode);
     if (!set.delete(name) && !isAclName(name)) throw new Refusal('ENODATA');
     this.#replace(inode, set, oldBytes, inode.mode);
   }

@@ -48,6 +48,18 @@ describe.skipIf(lacksRoot())('as root', () => {
     },
   );
 
+  test('the handle of a file that a crash took back does not open the next to get its number', async () => {
+    const volume = makeVolume().mount('commit=300');
+    const inode = volume.run('touch lost; stat -c %i lost');
+    const handle = sys.handleOf(volume.path('lost'));
+    await volume.kill();
+    shell('umount "$1"', { words: [volume.directory] });
+    expect(volume.mount().run('touch next; stat -c %i next')).toBe(inode);
+    expect(sys.errnoOf(() => sys.withFile(volume.directory, 'r', (mount) => sys.openHandle(mount, handle, 0)))).toBe(
+      'ESTALE',
+    );
+  });
+
   test('a file handle outlives renames and mounts, but not its file', () => {
     const volume = makeVolume().mount();
     volume.run('mkdir -p a/b; echo text > a/b/file; touch gone');

@@ -34,6 +34,7 @@ export function attributeHandlers(
 
   return {
     getattr: { handle: (exchange) => exchange.putAttr(filesystem.getattr(exchange.node)) },
+    statx: { handle: (exchange) => exchange.putStatx(filesystem.getattr(exchange.node)) },
 
     setattr: {
       takes: SetattrIn,

@@ -2,7 +2,8 @@
 import { constants } from 'node:fs';
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
-import { WriteFlag } from '../../fs/filesystem.js';
+import { checkMayAlter } from '../../fs/file-flags.js';
+import { FileFlag, WriteFlag } from '../../fs/filesystem.js';
 import { MAX_FILE_BYTES } from '../../fs/limits.js';
 import type { Volume } from '../volume.js';
 import { checkedNode, type Exchange, IN, OUT } from './exchange.js';
@@ -19,7 +20,7 @@ import {
   WriteInFlag,
 } from './wire.js';
 
-const { O_DIRECT, O_DSYNC, O_NOATIME, O_WRONLY } = constants;
+const { O_APPEND, O_DIRECT, O_DSYNC, O_NOATIME, O_WRONLY } = constants;
 /** The kernel follows other synchronous writes with an fsync, but not these if they were queued, as by libaio. */
 const DIRECT_AND_SYNCHRONOUS = O_DIRECT | O_DSYNC;
 
@@ -29,7 +30,13 @@ export function dataHandlers(volume: Volume, { pageCache, refusedGrowth, setId }
   /** The kernel takes any count for success when it writes pages back, so this goes on until an error shows. */
   function writePages(exchange: Exchange, offset: number, data: Buffer): number {
     const { node, hasWritebackCache } = exchange;
-    const { blocks } = filesystem.getattr(node);
+    const inode = filesystem.getattr(node);
+    const { blocks } = inode;
+    // Only a mapping gets here without the write-back cache, and with it the file was checked when it was opened.
+    if (inode.fileFlags & (FileFlag.Immutable | (hasWritebackCache ? 0 : FileFlag.AppendOnly))) {
+      exchange.refusedPages = { inode: node, offset, length: data.length };
+      throw new Refusal('EPERM');
+    }
     const flags = WriteFlag.FromCache | (hasWritebackCache ? WriteFlag.KeepTimes : 0);
     for (let written = 0; written < data.length;) {
       written += filesystem.write(node, offset + written, data.subarray(written), flags);
@@ -75,9 +82,11 @@ export function dataHandlers(volume: Volume, { pageCache, refusedGrowth, setId }
         const asked = IoIn.flags.read(request, IN);
         const offset = IoIn.offset.read(request, IN);
         if (asked & WriteInFlag.FromCache) return exchange.putSize(writePages(exchange, offset, data));
+        const openFlags = IoIn.openFlags.read(request, IN);
+        if ((openFlags & O_APPEND) === 0) checkMayAlter(filesystem.getattr(node));
         const flags = asked & WriteInFlag.KillSetId ? setId.writeFlags(exchange, node, true) : 0;
         if (asked & WriteInFlag.Direct) admitDirect(exchange, offset, data.length);
-        const commits = (IoIn.openFlags.read(request, IN) & DIRECT_AND_SYNCHRONOUS) === DIRECT_AND_SYNCHRONOUS;
+        const commits = (openFlags & DIRECT_AND_SYNCHRONOUS) === DIRECT_AND_SYNCHRONOUS;
         const replyEarly = commits ? undefined : exchange.replyEarly;
         const onAccepted = replyEarly && (() => replyEarly(exchange.putSize(data.length)));
         const written = volume.write(node, offset, data, flags, onAccepted);

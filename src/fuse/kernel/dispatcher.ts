@@ -12,6 +12,7 @@ import { FsyncForecast } from './fsync-forecast.js';
 import type { Handler } from './handler.js';
 import { ioctlHandlers } from './ioctl-handlers.js';
 import { nameHandlers } from './name-handlers.js';
+import { openHandlers } from './open-handlers.js';
 import { PageCache } from './page-cache.js';
 import { sessionHandlers } from './session-handlers.js';
 import { SetIdRules } from './set-id.js';
@@ -68,7 +69,8 @@ export class Dispatcher {
       nameHandlers(volume, memory),
       attributeHandlers(volume, memory),
       dataHandlers(volume, memory),
-      ioctlHandlers(volume),
+      openHandlers(volume),
+      ioctlHandlers(volume, memory),
     ];
     for (const [name, { takes, silent = false, handle }] of groups.flatMap((group) => Object.entries(group))) {
       const leastBytes = IN + (takes?.byteLength ?? 0);
@@ -97,6 +99,8 @@ export class Dispatcher {
     let repliedMs: number | undefined;
     if (commitsNow && result > 0) repliedMs = this.#replyWhileCommitting(result);
     if (!this.#hasReplied && !route?.silent) this.#reply(result);
+    if (this.exchange.refusedPages !== undefined) this.waits.untilDropped([this.exchange.refusedPages], () => {});
+    this.exchange.refusedPages = undefined;
     if (this.#traces) this.#trace(route, result);
     const endMs = performance.now();
     repliedMs ??= endMs;

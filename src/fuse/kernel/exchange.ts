@@ -1,7 +1,7 @@
 // One request and its reply. The same two buffers serve every request, and no length in a request is trusted.
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
-import type { Attributes, Caller, Filesystem } from '../../fs/filesystem.js';
+import { type Attributes, type Caller, type Filesystem, ROOT, type Timestamp } from '../../fs/filesystem.js';
 import { OBJECT_LIMIT } from '../../store/keys.js';
 import { type Credentials, credentialsOfProcess, credentialsOfUser, UNKNOWN_ID } from './credentials.js';
 import {
@@ -14,6 +14,9 @@ import {
   MAX_READ_BYTES,
   OutHeader,
   SizeOut,
+  StatxMask,
+  StatxOut,
+  StatxTime,
 } from './wire.js';
 
 /** Where the body of a request starts, and of a reply. */
@@ -38,10 +41,13 @@ export class Exchange {
   length = 0;
   /** What `init` agreed on. */
   capabilities = 0;
+  kernelMinor = 0;
   /** An inode that changed in a way which the reply cannot tell the kernel, or 0. */
   staleInode = 0;
   /** Pages that the kernel must drop before it hears the reply. */
   readonly stalePages: Pages[] = [];
+  /** Pages whose writing back was refused. The kernel would go on showing them, and can drop them only after the reply. */
+  refusedPages: Pages | undefined;
   /** Set by a handler that cannot answer until the kernel has written back the file's pages from this offset on. */
   needsPagesFrom: number | undefined;
   /** Set by a handler that is to be called again, once the requests that are queued by now have been read. */
@@ -119,12 +125,30 @@ export class Exchange {
     return AttrOut.byteLength;
   }
 
+  putStatx(inode: Attributes): number {
+    const { reply } = this;
+    const putTime = ({ offset }: typeof StatxOut.atime, time: Timestamp): void => {
+      StatxTime.seconds.write(reply, OUT + offset, time.seconds);
+      StatxTime.nanoseconds.write(reply, OUT + offset, time.nanoseconds);
+    };
+    this.clear(StatxOut.byteLength);
+    StatxOut.validSeconds.write(reply, OUT, VALID_SECONDS);
+    StatxOut.mask.write(reply, OUT, StatxMask.Basic | (inode.birth ? StatxMask.Birth : 0));
+    writeShared(StatxOut, reply, OUT, inode);
+    for (const name of ['atime', 'mtime', 'ctime'] as const) putTime(StatxOut[name], inode[name]);
+    if (inode.birth) putTime(StatxOut.birth, inode.birth);
+    StatxOut.rdevMajor.write(reply, OUT, (inode.rdev >>> 8) & 0xfff);
+    StatxOut.rdevMinor.write(reply, OUT, (inode.rdev & 0xff) | ((inode.rdev >>> 12) & 0xfff00));
+    return StatxOut.byteLength;
+  }
+
   /** With no inode, it tells the kernel to remember that the name is not there. */
   putEntry(inode: Attributes | undefined, at = OUT): number {
     this.clear(EntryOut.byteLength, at);
     EntryOut.entryValidSeconds.write(this.reply, at, VALID_SECONDS);
     if (inode !== undefined) {
       EntryOut.node.write(this.reply, at, inode.number);
+      EntryOut.generation.write(this.reply, at, generationOf(inode));
       EntryOut.attrValidSeconds.write(this.reply, at, VALID_SECONDS);
       writeAttr(this.reply, at + EntryOut.attr.offset, inode);
     }
@@ -137,20 +161,29 @@ export function checkedNode(node: number): number {
   return node;
 }
 
+/** A crash takes back the numbers of inodes that were not committed. Their handles must not open later files. */
+function generationOf({ number, birth }: Attributes): number {
+  return birth === undefined || number === ROOT ? 0 : (birth.seconds ^ birth.nanoseconds) >>> 0;
+}
+
+function writeShared(fields: typeof Attr | typeof StatxOut, reply: Buffer, at: number, inode: Attributes): void {
+  fields.inode.write(reply, at, inode.number);
+  fields.size.write(reply, at, inode.size);
+  fields.sectors.write(reply, at, inode.blocks * SECTORS_PER_BLOCK);
+  fields.mode.write(reply, at, inode.mode);
+  fields.links.write(reply, at, inode.links);
+  fields.uid.write(reply, at, inode.uid);
+  fields.gid.write(reply, at, inode.gid);
+  fields.blockBytes.write(reply, at, BLOCK_BYTES);
+}
+
 function writeAttr(reply: Buffer, at: number, inode: Attributes): void {
-  Attr.inode.write(reply, at, inode.number);
-  Attr.size.write(reply, at, inode.size);
-  Attr.sectors.write(reply, at, inode.blocks * SECTORS_PER_BLOCK);
+  writeShared(Attr, reply, at, inode);
   Attr.atime.write(reply, at, inode.atime.seconds);
   Attr.mtime.write(reply, at, inode.mtime.seconds);
   Attr.ctime.write(reply, at, inode.ctime.seconds);
   Attr.atimeNanos.write(reply, at, inode.atime.nanoseconds);
   Attr.mtimeNanos.write(reply, at, inode.mtime.nanoseconds);
   Attr.ctimeNanos.write(reply, at, inode.ctime.nanoseconds);
-  Attr.mode.write(reply, at, inode.mode);
-  Attr.links.write(reply, at, inode.links);
-  Attr.uid.write(reply, at, inode.uid);
-  Attr.gid.write(reply, at, inode.gid);
   Attr.rdev.write(reply, at, inode.rdev);
-  Attr.blockBytes.write(reply, at, BLOCK_BYTES);
 }

@@ -121,7 +121,7 @@ export function nameHandlers(volume: Volume, { pageCache, refusedGrowth }: Memor
         const inode = filesystem.create(exchange.node, undefined, CreateIn.mode.read(exchange.request, IN), caller);
         const at = OUT + giveEntry(exchange, inode);
         exchange.clear(OpenOut.byteLength, at);
-        OpenOut.flags.write(exchange.reply, at, wire.OPEN_KEEP_CACHE);
+        OpenOut.flags.write(exchange.reply, at, wire.OpenOutFlag.KeepCache);
         return EntryOut.byteLength + OpenOut.byteLength;
       },
     },

@@ -1,10 +1,9 @@
 // Requests about the mount as a whole. Locks are not among the capabilities, so the kernel keeps them itself.
 import { Refusal } from '../../base/errors.js';
-import { ERRNO } from '../errno.js';
 import type { Volume } from '../volume.js';
 import { canSeeCallers } from './credentials.js';
 import { IN, OUT } from './exchange.js';
-import { type Handler, type Handlers, plain } from './handler.js';
+import { type Handlers, plain } from './handler.js';
 import {
   Capability,
   Capability2,
@@ -15,7 +14,6 @@ import {
   MAX_IO_BYTES,
   MAX_PAGES,
   OLDEST_MINOR,
-  OpenOut,
   PROTOCOL_MAJOR,
   PROTOCOL_MINOR,
   READAHEAD_BYTES,
@@ -29,13 +27,6 @@ export function sessionHandlers({ filesystem, options }: Volume): Handlers {
   const all = Object.values(Capability).reduce((flags, flag) => flags | flag);
   const wanted = options.writebackCache ? all : all & ~Capability.WritebackCache;
   const commit = plain(() => filesystem.fsync());
-  /**
-   * After one ENOSYS the kernel opens files without asking, and keeps their pages. Any other answer has it drop them,
-   * so that the reads which follow are seen.
-   */
-  const open: Handler = {
-    handle: (exchange) => (options.atime === 'strictatime' ? exchange.clear(OpenOut.byteLength) : -ERRNO.ENOSYS),
-  };
   return {
     init: {
       takes: InitIn,
@@ -44,6 +35,7 @@ export function sessionHandlers({ filesystem, options }: Volume): Handlers {
         if (InitIn.major.read(request, IN) !== PROTOCOL_MAJOR || InitIn.minor.read(request, IN) < OLDEST_MINOR) {
           throw new Refusal('EPROTO');
         }
+        exchange.kernelMinor = InitIn.minor.read(request, IN);
         exchange.capabilities = InitIn.flags.read(request, IN) & wanted;
         exchange.clear(InitOut.byteLength);
         InitOut.major.write(reply, OUT, PROTOCOL_MAJOR);
@@ -86,10 +78,6 @@ export function sessionHandlers({ filesystem, options }: Volume): Handlers {
     // Only a mount of the type `fuseblk` is sent these two.
     syncfs: commit,
     destroy: commit,
-    open,
-    opendir: open,
-    release: { handle: () => 0 },
-    releasedir: { handle: () => 0 },
     // By the time that this is read, the request that it names has been answered.
     interrupt: { silent: true, handle: () => 0 },
   };

@@ -6,6 +6,8 @@ export const PROTOCOL_MAJOR = 7;
 export const PROTOCOL_MINOR = 41;
 /** Linux 5.1, the first that opens a directory without asking. */
 export const OLDEST_MINOR = 29;
+/** Linux 5.14. Before, the kernel may pass on a change of a file's flags without checking who asks. */
+export const CHECKS_FLAGS_MINOR = 34;
 
 /** The most that one write or listing carries. */
 export const MAX_IO_BYTES = 2 ** 20;
@@ -56,6 +58,7 @@ export const Opcode = {
   copy_file_range: 47,
   syncfs: 50,
   tmpfile: 51,
+  statx: 52,
 } as const;
 
 export const Capability = {
@@ -94,11 +97,18 @@ export const SetattrValid = {
 /** The kernel names a lock owner in just those reads and writes that go round its cache. */
 export const ReadInFlag = { Direct: 1 << 1 } as const;
 export const WriteInFlag = { FromCache: 1 << 0, Direct: 1 << 1, KillSetId: 1 << 2 } as const;
-/** Of ioctl(2): FITRIM. */
-export const Command = { Trim: 0xc0185879 } as const;
+/** Of ioctl(2): FITRIM, FS_IOC_GETFLAGS, FS_IOC_SETFLAGS, FS_IOC_FSGETXATTR and FS_IOC_FSSETXATTR. */
+export const Command = {
+  Trim: 0xc0185879,
+  GetFlags: 0x80086601,
+  SetFlags: 0x40086602,
+  GetXflags: 0x801c581f,
+  SetXflags: 0x401c5820,
+} as const;
+export const StatxMask = { Basic: 0x7ff, Birth: 0x800 } as const;
 export const Whence = { Data: 3, Hole: 4 } as const;
 export const SETXATTR_KILL_SETGID = 1;
-export const OPEN_KEEP_CACHE = 1 << 1;
+export const OpenOutFlag = { Direct: 1 << 0, KeepCache: 1 << 1 } as const;
 export const NOTIFY_INVALIDATE_INODE = 2;
 
 // `unique` is only ever copied, and in halves because it may not fit a number.
@@ -159,6 +169,29 @@ export const EntryOut = layout({
   validNanos: u64,
   attr: raw(Attr.byteLength),
 });
+export const StatxTime = layout({ seconds: i64, nanoseconds: u32, padding: u32 });
+export const StatxOut = layout({
+  validSeconds: u64,
+  unused: raw(24),
+  mask: u32,
+  blockBytes: u32,
+  attributes: u64,
+  links: u32,
+  uid: u32,
+  gid: u32,
+  mode: u32,
+  inode: u64,
+  size: u64,
+  sectors: u64,
+  attributesMask: u64,
+  atime: raw(StatxTime.byteLength),
+  birth: raw(StatxTime.byteLength),
+  ctime: raw(StatxTime.byteLength),
+  mtime: raw(StatxTime.byteLength),
+  rdevMajor: u32,
+  rdevMinor: u32,
+  rest: raw(120),
+});
 export const Dirent = layout({ inode: u64, cookie: u64, nameBytes: u32, type: u32 });
 
 export const ForgetIn = layout({ count: u64 });
@@ -184,6 +217,7 @@ export const SetattrIn = layout({
 export const MknodIn = layout({ mode: u32, rdev: u32, umask: u32, padding: u32 });
 export const MkdirIn = layout({ mode: u32, umask: u32 });
 export const CreateIn = layout({ flags: u32, mode: u32, umask: u32, openFlags: u32 });
+export const OpenIn = layout({ flags: u32 });
 export const OpenOut = layout({ handle: u64, flags: u32, padding: u32 });
 export const RenameIn = layout({ newParent: u64 });
 export const Rename2In = layout({ newParent: u64, flags: u32, padding: u32 });
@@ -228,5 +262,15 @@ export const LseekIn = layout({ handle: u64, offset: u64, whence: u32 });
 export const LseekOut = layout({ offset: u64 });
 export const IoctlIn = layout({ handle: u64, flags: u32, command: u32, argument: u64, inBytes: u32, outBytes: u32 });
 export const IoctlOut = layout({ result: i32, unused: raw(12) });
+export const Flags = layout({ flags: u32 });
+/** `struct fsxattr`. */
+export const Xflags = layout({
+  flags: u32,
+  extentBytes: u32,
+  extents: u32,
+  project: u32,
+  copyExtentBytes: u32,
+  padding: u64,
+});
 export const TrimRange = layout({ start: u64, length: u64, leastLength: u64 });
 export const InvalidateInodeOut = layout({ node: u64, offset: i64, length: i64 });
