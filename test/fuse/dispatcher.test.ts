@@ -17,7 +17,8 @@ const FIXED_PARTS = {
   ...{ read: IoIn, write: IoIn, readdir: IoIn, readdirplus: IoIn, fallocate: FallocateIn, copy_file_range: CopyIn },
   ...{ setxattr: wire.SetxattrIn, getxattr: GetxattrIn, listxattr: GetxattrIn, tmpfile: CreateIn, ioctl: wire.IoctlIn },
 };
-const NAMES = ['a', 'b', 'c', 'd', '.', '..', '', 'a/b', 'n'.repeat(256), 'user.a', 'system.posix_acl_access'];
+const PLAIN_NAMES = ['a', 'b', 'c', 'user.a'];
+const ODD_NAMES = ['.', '..', '', 'a/b', 'n'.repeat(256), 'system.posix_acl_access'];
 const QUERIES = [
   'varve.',
   'varve.stats',
@@ -38,9 +39,9 @@ function requestBody(random, name, nodes) {
     Buffer.from(BigUint64Array.of(BigInt(value)).buffer).copy(fixed, offset, 0, bytes);
   }
   if (name === 'ioctl') wire.IoctlIn.command.write(fixed, 0, random.pick(Object.values(wire.Command)));
-  const names = [0, 1].map(() =>
-    Buffer.from(`${random.pick(name === 'getxattr' && random.chance(0.3) ? QUERIES : NAMES)}\0`),
-  );
+  const choices = () =>
+    name === 'getxattr' && random.chance(0.3) ? QUERIES : random.chance(0.2) ? ODD_NAMES : PLAIN_NAMES;
+  const names = [0, 1].map(() => Buffer.from(`${random.pick(choices())}\0`));
   const body = Buffer.concat([fixed, ...names, random.bytes(random.pick([0, 64, 9000]))]);
   if (random.chance(0.05)) random.bytes(byteLength).copy(body);
   return random.chance(0.05) ? body.subarray(0, random.below(byteLength + 4)) : body;
@@ -51,7 +52,8 @@ test.each([1, 2, 3, 4])(
   async (seed) => {
     const random = new Random(seed);
     const { device, volume, problems, waits, ask } = serve(random);
-    const nodes = [1, 1, 1];
+    // The root keeps half of the places, or a rename would seldom meet two directories.
+    const nodes = Array(12).fill(1);
     const succeeded = new Set();
     for (let round = 0; round < Number(process.env.ROUNDS ?? 15_000); round++) {
       const [name, opcode] = random.chance(0.02)
@@ -68,7 +70,7 @@ test.each([1, 2, 3, 4])(
           expect.fail(`a bad reply to ${name}: ${error}`);
         if (error === 0) succeeded.add(name);
         const found = error === 0 && /^(lookup|mk|symlink|tmpfile)/.test(name) && wire.EntryOut.node.read(reply, OUT);
-        if (found) nodes[2 + random.below(Math.min(nodes.length - 1, 8))] = found;
+        if (found) nodes[random.below(nodes.length / 2)] = found;
       }
       if (round % 100 === 0) volume.store.step();
     }
