@@ -9,6 +9,19 @@ import type { FormatOptions, OpenOptions, Volume } from './types.js';
 export { BLOCK_BYTES } from '../base/size.js';
 export type { FormatOptions, OpenOptions, Volume, VolumeStats } from './types.js';
 
+/** The engine's advice names the command's flags. */
+const LIBRARY_WORDS: Record<string, string> = {
+  '--force': 'force: true',
+  '--size': 'sizeBytes',
+  '--zone-size': 'zoneSizeBytes',
+  '--zone-capacity': 'zoneCapacityBytes',
+  '--max-active': 'maxActiveZones',
+  '`varve mkfs`': 'formatVolume',
+  'mounted with -o ro': 'opened with readOnly: true',
+  'mount it with -o ro': 'open it with readOnly: true',
+};
+const COMMAND_WORDS = new RegExp(`(?<=^| )(${Object.keys(LIBRARY_WORDS).join('|')})(?=$|[ ,;])`, 'g');
+
 /** Makes an empty volume, as `varve mkfs` does. */
 export function formatVolume(path: string, options: FormatOptions = {}): void {
   checkPath(path);
@@ -33,8 +46,8 @@ function withCode<Result>(work: () => Result): Result {
   try {
     return work();
   } catch (error) {
-    throw error instanceof UserError
-      ? Object.assign(error, { code: error instanceof DeviceInUse ? 'EBUSY' : 'EINVAL' })
-      : error;
+    if (!(error instanceof UserError)) throw error;
+    const message = error.message.replace(COMMAND_WORDS, (words) => LIBRARY_WORDS[words]!);
+    throw Object.assign(error, { message, code: error instanceof DeviceInUse ? 'EBUSY' : 'EINVAL' });
   }
 }

@@ -131,6 +131,8 @@ test('bad options name the way out', () => {
   expect(() => formatVolume(path, { force: 'no' })).toThrow(TypeError);
   expect(() => formatVolume(path, null)).toThrow(TypeError);
   expect(() => formatVolume(path)).toThrow(withCode('EINVAL'));
+  expect(() => formatVolume(path)).toThrow('force: true');
+  expect(() => openVolume(`${path}.absent`)).toThrow('with formatVolume');
   expect(() => openVolume(`${path}.absent`)).toThrow(withCode('EINVAL'));
 });
 
