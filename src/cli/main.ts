@@ -8,7 +8,15 @@ import { createProgram, DEFINITIONS } from './program.js';
 const FAILURE = 1;
 const BAD_USAGE = 2;
 
-export async function main(words: string[]): Promise<void> {
+/** For a mount of type `fuse.varve` that has no helper of its own, mount.fuse(8) runs `varve IMAGE DIR -o OPTIONS`. */
+function isFromMountFuse(words: string[]): boolean {
+  return words.length === 4 && words[2] === '-o' && !DEFINITIONS.some(({ name }) => name === words[0]);
+}
+
+export async function main(given: string[]): Promise<void> {
+  const words = isFromMountFuse(given) ? ['mount', ...given] : given;
+  // Without a listener, Node would open its debugger's port.
+  process.on('SIGUSR1', () => {});
   const errorStatus = DEFINITIONS.find(({ name }) => name === words[0])?.errorStatus;
   // A reader that has had enough is no failure, and the work goes on to its own exit status.
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {

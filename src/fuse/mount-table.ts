@@ -13,6 +13,8 @@ export interface Mount {
   readonly image: string;
   /** `major:minor`: the same for every bind mount of one volume. */
   readonly device: string;
+  /** Of the volume as a whole, whatever a bind mount says. */
+  readonly isReadOnly: boolean;
 }
 
 function unescape(field: string): string {
@@ -27,16 +29,28 @@ export function parseMountTable(text: string): (Mount & { type: string })[] {
     .map((line) => {
       const fields = line.split(' ').map(unescape);
       const separator = fields.indexOf('-', 6);
-      return { device: fields[2]!, directory: fields[4]!, type: fields[separator + 1]!, image: fields[separator + 2]! };
+      const [type, image, options] = fields.slice(separator + 1) as [string, string, string];
+      return { device: fields[2]!, directory: fields[4]!, type, image, isReadOnly: /^ro\b/.test(options) };
     });
 }
 
-function allMounts(): ReturnType<typeof parseMountTable> {
-  return parseMountTable(readFileSync('/proc/self/mountinfo', 'utf8'));
+function allMounts(pid = 'self'): ReturnType<typeof parseMountTable> {
+  return parseMountTable(readFileSync(`/proc/${pid}/mountinfo`, 'utf8')).map((mount) =>
+    mount.type === BLOCK_MOUNT_TYPE ? { ...mount, image: fileBehindLoop(mount.device) ?? mount.image } : mount,
+  );
 }
 
-export function varveMounts(): Mount[] {
-  return allMounts().filter(({ type }) => TYPES.includes(type));
+function fileBehindLoop(device: string): string | undefined {
+  try {
+    return readFileSync(`/sys/dev/block/${device}/loop/backing_file`, 'utf8').replace(/\n$/, '');
+  } catch {
+    return undefined;
+  }
+}
+
+/** Those that this process sees, or another. */
+export function varveMounts(pid?: string): Mount[] {
+  return allMounts(pid).filter(({ type }) => TYPES.includes(type));
 }
 
 /** Whether `path` is `directory` or lies under it. Both are canonical. */
@@ -53,9 +67,9 @@ export function mountHolding(path: string): Mount | undefined {
   return mount && TYPES.includes(mount.type) ? mount : undefined;
 }
 
-export function mountOfImage(image: string): Mount | undefined {
-  const path = canonicalPath(image);
-  return varveMounts().find((mount) => mount.image === path);
+/** Whether its directory still leads to it, and not to a later mount. */
+export function isVisible({ directory, device }: Mount): boolean {
+  return mountHolding(directory)?.device === device;
 }
 
 /** Absolute, and without symlinks. Unlike `realpath`, it takes a dead mount, or a path that leads nowhere. */

@@ -1,6 +1,8 @@
 // What a daemon is started with. It travels as JSON, and has been checked before it gets here.
+import type { DriveModel } from '../zns/timing/drive-model.js';
 
 export const DRIVERS = ['kernel', 'fuse-native'] as const;
+export const ATIME_POLICIES = ['relatime', 'noatime', 'strictatime'] as const;
 export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 
 export interface MountOptions {
@@ -11,11 +13,13 @@ export interface MountOptions {
   commitSeconds: number;
   driver: (typeof DRIVERS)[number];
   writebackCache: boolean;
+  /** Every command waits as long as it would on this drive. */
+  model?: DriveModel;
   logFile?: string;
   logLevel: (typeof LOG_LEVELS)[number];
   readOnly: boolean;
   allowOther: boolean;
-  atime: 'relatime' | 'noatime' | 'strictatime';
+  atime: (typeof ATIME_POLICIES)[number];
   directoryAtime: boolean;
   lazytime: boolean;
   suid: boolean;
@@ -35,7 +39,7 @@ export interface MountOptions {
 /** SELinux labels, which are for the kernel. */
 export const CONTEXT_OPTIONS = ['context', 'fscontext', 'defcontext', 'rootcontext'] as const;
 
-/** What a remount can change in the daemon. */
+/** What a remount can change. */
 export const LIVE_OPTIONS = [
   'readOnly',
   'atime',
@@ -47,7 +51,6 @@ export const LIVE_OPTIONS = [
   'symfollow',
   'sync',
   'dirsync',
-  'logLevel',
 ] as const;
 export type LiveOptions = Pick<MountOptions, (typeof LIVE_OPTIONS)[number]>;
 

@@ -2,14 +2,15 @@
 // and a log line, and a bug is thrown on.
 import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
-import { Damage, Refusal } from '../base/errors.js';
+import { Damage, messageOf, Refusal, UserError } from '../base/errors.js';
 import { Filesystem } from '../fs/filesystem.js';
 import { Store } from '../store/store.js';
 import { DeviceError, type ZonedDevice } from '../zns/device.js';
+import { TimedDevice } from '../zns/timing/timed-device.js';
 import { ControlServer } from './control/server.js';
 import { ERRNO } from './errno.js';
 import { Meter } from './meter.js';
-import type { MountOptions } from './settings.js';
+import type { LiveOptions, MountOptions } from './settings.js';
 
 /** The same problem is logged at most this often. */
 const REPEAT_MS = 1000;
@@ -25,6 +26,12 @@ function wallClock(): () => number {
   };
 }
 
+export interface VolumeContext {
+  readonly imageId?: string | undefined;
+  /** Hears what the user who mounts should know. The log gets it too. */
+  readonly onNotice?: ((message: string) => void) | undefined;
+}
+
 export class Volume {
   readonly store: Store;
   readonly filesystem: Filesystem;
@@ -33,20 +40,38 @@ export class Volume {
   readonly log: Logger;
   /** As they are now: a remount changes some. */
   readonly options: MountOptions;
+  readonly #device: ZonedDevice;
   #lastProblem = { message: '', atMs: 0 };
 
-  constructor(device: ZonedDevice, options: MountOptions, log: Logger) {
-    const { readOnly, placement, victim, cacheBytes, cachePolicy, commitSeconds } = options;
+  constructor(device: ZonedDevice, given: MountOptions, log: Logger, { imageId, onNotice }: VolumeContext = {}) {
+    const options = (this.options = { ...given });
+    const { readOnly, placement, victim, cacheBytes, cachePolicy, model } = options;
     const onProblem = (message: string): void => log.error(message);
     this.log = log;
-    this.options = { ...options };
-    this.store = Store.open(device, {
+    this.#device = device;
+    this.store = Store.open(model ? new TimedDevice(device, model) : device, {
       now: () => performance.now(),
-      commitIntervalMs: commitSeconds * 1000,
+      commitIntervalMs: options.commitSeconds * 1000,
       ...{ readOnly, placement, victim, cacheBytes, cachePolicy, onProblem },
+      onNotice(message) {
+        log.warn(message);
+        onNotice?.(message);
+      },
     });
-    this.filesystem = new Filesystem(this.store, { now: wallClock(), atime: options.atime, onProblem });
-    this.control = new ControlServer(this.store, this.meter);
+    this.filesystem = new Filesystem(this.store, {
+      now: wallClock(),
+      onProblem,
+      get atime() {
+        return options.atime;
+      },
+      get directoryAtime() {
+        return options.directoryAtime;
+      },
+    });
+    this.control = new ControlServer(this.store, this.meter, {
+      about: () => ({ imageId, options }),
+      remount: (changes) => this.#remount(changes),
+    });
   }
 
   /** The errno for what an operation threw. `place` says which file it was on. */
@@ -82,12 +107,45 @@ export class Volume {
 
   /** One bounded piece of background work. Returns the milliseconds until more is due. */
   step(): number {
-    return this.store.step();
+    const { store } = this;
+    if (store.writable && store.engine.log.zones.dead.size > 0 && this.#device.isHostShort?.()) this.#freeDeadZones();
+    return Math.min(store.step(), this.#device.shed?.(performance.now()) ?? Infinity);
   }
 
   /** Makes all durable. It refuses with EIO if the volume had failed. */
   close(): void {
     this.filesystem.close();
     this.store.close();
+  }
+
+  /** A dead zone waits for a commit. Until then, new writes take more of the host. */
+  #freeDeadZones(): void {
+    try {
+      this.store.commit();
+    } catch (error) {
+      // The store has logged it.
+      if (!(error instanceof Refusal)) throw error;
+    }
+  }
+
+  #remount({ readOnly, ...others }: LiveOptions): void {
+    try {
+      if (readOnly !== this.options.readOnly) this.#setReadOnly(readOnly);
+    } catch (error) {
+      if (!(error instanceof Refusal || error instanceof DeviceError)) throw error;
+      throw new UserError(`${messageOf(error)}; unmount it, and mount again`);
+    }
+    Object.assign(this.options, others, { readOnly });
+    this.log.info({ options: this.options }, 'remounted');
+  }
+
+  #setReadOnly(readOnly: boolean): void {
+    const device = this.#device;
+    if (readOnly) {
+      this.store.close();
+      return device.setReadOnly?.(true);
+    }
+    device.setReadOnly?.(false);
+    this.store.reopen();
   }
 }

@@ -130,6 +130,12 @@ export class DriveDevice implements ZonedDevice {
     return this.#lastReport(zone);
   }
 
+  /** A writer keeps its hold, which already shuts out everyone else. */
+  setReadOnly(readOnly: boolean): void {
+    if (readOnly) return this.flush();
+    if (this.#readOnly) throw new UserError(`${this.#name} was opened for reading; unmount it, and mount it writable`);
+  }
+
   /** A reset has already told the drive. */
   trim(): number {
     return 0;

@@ -4,7 +4,7 @@ import { UserError } from '../base/errors.js';
 import { BLOCK_BYTES, formatSize, MIB } from '../base/size.js';
 import { isMarkedClosed, markClosed, markInUse } from './closed-mark.js';
 import { DeviceError, type Geometry, Status, type ZonedDevice } from './device.js';
-import { DeviceInUse } from './device-path.js';
+import { DeviceInUse, explain } from './device-path.js';
 import { EmulatedDevice } from './emulated-device.js';
 import { FlushPreparer } from './flush-preparer.js';
 import type { HostFile } from './host-file.js';
@@ -135,8 +135,12 @@ export class ImageDevice extends EmulatedDevice {
     if (readOnly === this.#readOnly) return;
     if (readOnly && this.#phase === 'writing' && !this.#flushFailure) this.flush();
     if (readOnly) this.#endWriting();
-    if (!this.#file.relock(readOnly ? 'shared' : 'exclusive')) {
-      throw new DeviceInUse('another mount or command is reading the image; end that first');
+    try {
+      if (!this.#file.relock(readOnly ? 'shared' : 'exclusive')) {
+        throw new DeviceInUse('another mount or command is reading the image; end that first');
+      }
+    } catch (error) {
+      throw explain(error, 'write', 'the image');
     }
     this.#readOnly = readOnly;
   }

@@ -118,6 +118,16 @@ export class TestVolume {
     await until(() => hasEnded(pid));
   }
 
+  /** Flips a bit of these bytes, which must be in the image as they are. */
+  damage(bytes) {
+    const position = fs.readFileSync(this.image).indexOf(bytes);
+    expect(position).toBeGreaterThan(0);
+    const descriptor = fs.openSync(this.image, 'r+');
+    fs.writeSync(descriptor, Buffer.of(bytes[0] ^ 1), 0, 1, position);
+    fs.closeSync(descriptor);
+    this.damaged = true;
+  }
+
   log() {
     const text = fs.existsSync(this.logFile) ? fs.readFileSync(this.logFile, 'utf8') : '';
     return text.split('\n').flatMap((line) => (line ? [JSON.parse(line)] : []));

@@ -3,27 +3,8 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ROOT } from '../../scripts/lib/run.js';
-import { ALICE, BOB, lacksRoot, makeVolume, shell, succeed } from './fixture.js';
-
-/** The checkout and Node are bound where any user can reach them, and `as` runs a command as one. */
-const PRELUDE = String.raw`
-  mkdir project tools layers state
-  mount --bind "$1" project
-  touch tools/node; mount --bind "$2" tools/node
-  ln -s ../project/bin/varve.js tools/varve
-  export PATH="$PWD/tools:$PATH" XDG_STATE_HOME="$PWD/state"
-  mount -t tmpfs tmpfs layers
-  overlay() { mkdir -p layers/$1/upper layers/$1/work; mount -t overlay overlay -o lowerdir=$2,upperdir=layers/$1/upper,workdir=layers/$1/work $2; }
-  as() { id=$1; shift; setpriv --reuid $id --regid $id --clear-groups "$@"; }
-  trap 'umount -l mnt 2>/dev/null || true' EXIT
-`;
-
-function inNamespace(volume, script) {
-  const env = { SCRIPT: PRELUDE + script };
-  return succeed(
-    shell('unshare --mount sh -ec "$SCRIPT" sh "$@"', { cwd: volume.folder, words: [ROOT, process.execPath], env }),
-  );
-}
+import { ALICE, BOB, lacksRoot, makeVolume } from './fixture.js';
+import { inNamespace } from './namespace.js';
 
 describe.skipIf(lacksRoot())('the mount helper', () => {
   const INSTALL = 'overlay sbin "$(realpath /sbin)"; ln -sf "$PWD/project/mount/mount.varve" /sbin/mount.varve;';
@@ -52,6 +33,39 @@ describe.skipIf(lacksRoot())('the mount helper', () => {
     const script =
       'for table in fstab-*; do mount -T $table -a; mount -T $table -a; findmnt -no FSTYPE mnt; umount mnt; done';
     expect(inNamespace(volume, INSTALL + script)).toBe('fuse.varve\nfuse.varve\n');
+  });
+
+  test('takes -s, a security context, and the flags of every filesystem', () => {
+    const output = inNamespace(
+      makeVolume(),
+      `${INSTALL}
+      mount -s -t varve -o nonsense=1,noexec volume.img mnt; findmnt -no VFS-OPTIONS mnt; varve umount mnt
+      /sbin/mount.varve volume.img mnt -o 'context="system_u:object_r:var_t:s0:c1,c2",nodiratime,nosymfollow,dirsync,lazytime'
+      findmnt -no OPTIONS mnt; varve umount mnt`,
+    );
+    expect(output).toMatch(/^rw,nosuid,nodev,noexec,relatime\n.*nodiratime,relatime,nosymfollow,dirsync,lazytime,/);
+  });
+
+  test.each(['defaults', 'blkdev'])('remounts a volume with %s, and keeps the flags that are not named', (options) => {
+    const output = inNamespace(
+      makeVolume(),
+      `helpers; flags() { findmnt -no VFS-OPTIONS mnt; }
+      mount -t varve -o ro,noatime,cache=1M,${options} volume.img mnt
+      mount -o remount,rw,noexec mnt; flags; echo text > mnt/file
+      mount -o remount,ro mnt; flags; varve fsck volume.img > /dev/null
+      mount -o remount,rw,exec mnt; flags; echo more >> mnt/file
+      mount -o remount,cache=2M mnt 2>&1 | cut -d';' -f1
+      cat mnt/file; umount mnt`,
+    );
+    expect(output.split('\n')).toEqual([
+      'rw,nosuid,nodev,noexec,noatime',
+      'ro,nosuid,nodev,noexec,noatime',
+      'rw,nosuid,nodev,noatime',
+      expect.stringContaining('a remount changes only'),
+      'text',
+      'more',
+      '',
+    ]);
   });
 });
 

@@ -5,9 +5,12 @@ export default {
   summary: 'unmount a volume, and wait until all is durable',
   examples: ['varve umount mnt'],
   define(command) {
-    command.argument('<dir>', 'the mount point, or the image').action(async (path: string) => {
-      const { unmount } = await import('../mount/unmount.js');
-      await unmount(path);
-    });
+    command
+      .argument('<dir>', 'the mount point, or the image')
+      .option('-l, --lazy', 'commit and unmount even if it is busy; the daemon serves open files until they close')
+      .action(async (path: string, options: { lazy?: boolean }) => {
+        const { unmount } = await import('../mount/unmount.js');
+        await unmount(path, options);
+      });
   },
 } satisfies CommandDefinition;

@@ -37,7 +37,7 @@ function metricsOf(stats: VolumeStats): Metric[] {
   const { geometry, space, writes, placement, collector, index, cache, delayedWrites } = stats;
   const byClass = (key: keyof ClassStats) => placement.classes.map((one, at): Sample => [one[key], { class: at + 1 }]);
   const byCause = CAUSES.map(({ key, name }): Sample => [writes[key], { cause: name }]);
-  const policies = { placement: placement.policy, victim: collector.victim, cache_policy: cache.policy };
+  const policies = { placement: placement.policy, victim: collector.victim ?? '', cache_policy: cache.policy ?? '' };
   return [
     ['info', 'The policies in use.', [[1, policies]]],
     ['mounted', 'Whether a daemon serves the volume.', Number(stats.pid !== null)],

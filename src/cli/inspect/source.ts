@@ -2,11 +2,17 @@
 import { statSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
 import { ControlClient } from '../../fuse/control/client.js';
+import { daemonOfImage } from '../../fuse/control/daemon-of-image.js';
 import type { MountStats } from '../../fuse/control/protocol.js';
-import { type Mount, mountOfImage } from '../../fuse/mount-table.js';
-import type { ZoneStats } from '../../store/stats.js';
+import type { Mount } from '../../fuse/mount-table.js';
+import type { StoreStats, ZoneStats } from '../../store/stats.js';
 
-export type VolumeStats = Omit<MountStats, 'pid'> & { pid: number | null };
+/** Null stands for what only a mount has. */
+export type VolumeStats = Omit<MountStats, 'pid' | 'collector' | 'cache'> & {
+  pid: number | null;
+  collector: Omit<MountStats['collector'], 'victim'> & { victim: string | null };
+  cache: Omit<MountStats['cache'], 'policy'> & { policy: string | null };
+};
 
 export interface Source {
   readonly mount?: Mount;
@@ -21,10 +27,22 @@ export async function inspect<Result>(path: string, ask: (source: Source) => Res
   const { readImage } = await import('./image.js');
   return readImage(path, (store) =>
     ask({
-      stats: () => ({ pid: null, ...store.stats(), readBytes: 0, latency: { boundsSeconds: [], operations: {} } }),
+      stats: () => statsOfImage(store.stats()),
       zones: () => store.zones(),
     }),
   );
+}
+
+/** The victim policy and the cache in `stats` are this command's own, and say nothing about the image. */
+function statsOfImage(stats: StoreStats): VolumeStats {
+  return {
+    pid: null,
+    ...stats,
+    collector: { ...stats.collector, victim: null },
+    cache: { ...stats.cache, policy: null, frames: 0, dirtyFrames: 0, cleanTarget: 0 },
+    readBytes: 0,
+    latency: { boundsSeconds: [], operations: {} },
+  };
 }
 
 /** For what an image cannot do. `purpose` ends "mount it to …". */
@@ -34,7 +52,8 @@ export function requireDaemon(path: string, purpose: string): ControlClient {
   throw new UserError(`${path} is not mounted; mount it with \`varve mount\` to ${purpose}`);
 }
 
-function daemonOf(path: string): ControlClient | undefined {
+/** Undefined for an image that is not mounted. */
+export function daemonOf(path: string): ControlClient | undefined {
   let entry;
   try {
     entry = statSync(path, { throwIfNoEntry: false });
@@ -43,10 +62,7 @@ function daemonOf(path: string): ControlClient | undefined {
     return ControlClient.holding(path);
   }
   if (entry === undefined) throw new UserError(`${path} does not exist; name a mounted directory or an image`);
-  if (!entry.isDirectory()) {
-    const mount = mountOfImage(path);
-    return mount && new ControlClient(mount);
-  }
+  if (!entry.isDirectory()) return daemonOfImage(path);
   const daemon = ControlClient.holding(path);
   if (daemon) return daemon;
   throw new UserError(`${path} is not on a varve mount; name a mounted directory or an image`);

@@ -1,6 +1,6 @@
 // The sections of `varve stats`. Together they fit 80 columns by 24 lines.
 import { formatSize } from '../../base/size.js';
-import type { StoreStats, Writes } from '../../store/stats.js';
+import type { Writes } from '../../store/stats.js';
 import { bar } from '../output/bar.js';
 import { paint } from '../output/colour.js';
 import { table } from '../output/table.js';
@@ -42,12 +42,12 @@ export function causeTable(writes: Writes, amount: (bytes: number) => string): s
   return table([], rows, 'lrrl');
 }
 
-export function spaceLine({ space: { usedBytes, usableBytes, freeZones } }: StoreStats): string {
+export function spaceLine({ space: { usedBytes, usableBytes, freeZones } }: VolumeStats): string {
   const used = `${formatSize(usedBytes)} of ${formatSize(usableBytes)} used (${formatPercent(usedBytes, usableBytes)})`;
   return labelled('Space', `${bar(usedBytes / usableBytes, 16, '·')} ${used}, ${formatCount(freeZones)} zones free`);
 }
 
-function classTable({ placement, collector, geometry }: StoreStats): string {
+function classTable({ placement, collector, geometry }: VolumeStats): string {
   const rows = placement.classes.map((stats, index) => [
     paintStream(`class-${index + 1}`, `  class ${index + 1}`),
     formatSize(stats.writtenBytes).padStart(13),
@@ -56,8 +56,9 @@ function classTable({ placement, collector, geometry }: StoreStats): string {
     formatCount(stats.collectedZones),
     formatPercent(stats.collectedLiveBytes, stats.collectedZones * geometry.zoneCapacityBytes),
   ]);
+  const collectedBy = collector.victim === null ? '' : `, collected by ${collector.victim}`;
   return [
-    labelled('Classes', `placed by ${placement.policy}, collected by ${collector.victim}`),
+    labelled('Classes', `placed by ${placement.policy}${collectedBy}`),
     table(['', 'written', 'live', 'zones', 'collected', 'live when collected'], rows),
   ].join('\n');
 }

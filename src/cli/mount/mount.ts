@@ -3,15 +3,19 @@ import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
 import { suggest } from '../../base/suggest.js';
 import { startDaemon } from '../../fuse/daemon/background.js';
-import { ControlClient, DeadMount } from '../../fuse/control/client.js';
+import { DeadMount } from '../../fuse/control/client.js';
+import { daemonOfImage } from '../../fuse/control/daemon-of-image.js';
+import { fileIdOf } from '../../fuse/control/file-id.js';
 import { describeErrno } from '../../fuse/errno.js';
 import { checkFuseDevice, isRoot } from '../../fuse/fusermount.js';
-import { canonicalPath, type Mount, mountHolding, mountOfImage } from '../../fuse/mount-table.js';
+import { canonicalPath, mountHolding } from '../../fuse/mount-table.js';
 import type { MountOptions } from '../../fuse/settings.js';
 import { CACHE_POLICY_NAMES } from '../../index/cache/registry.js';
 import { PLACEMENT_NAMES } from '../../log/placement/registry.js';
 import { VICTIM_NAMES } from '../../log/victim/registry.js';
 import { UsageError } from '../definition.js';
+import { warn } from '../output/text.js';
+import { isAlive } from './find-mount.js';
 
 export interface MountFlags {
   readonly foreground?: boolean;
@@ -22,22 +26,22 @@ export interface MountFlags {
 export async function mount(image: string, directory: string, options: MountOptions, flags: MountFlags): Promise<void> {
   const settings = { image: canonicalPath(image), directory: canonicalPath(directory), options };
   checkOptions(options);
-  if (options.logFile && canonicalPath(options.logFile) === settings.image) {
+  if (options.logFile && isSameFile(options.logFile, image)) {
     throw new UsageError('the log file is the image itself; choose another');
   }
   checkMountPoint(directory, settings.directory, options);
   checkFuseDevice();
-  const earlier = mountOfImage(settings.image);
-  if (earlier !== undefined && !options.readOnly && isAlive(earlier)) {
+  const earlier = daemonOfImage(settings.image)?.mount;
+  if (earlier !== undefined && !(options.readOnly && earlier.isReadOnly)) {
     throw new UserError(`${image} is in use, mounted on ${earlier.directory}; use it there, or unmount it first`);
   }
   if (flags.create !== undefined && !existsSync(image)) {
     const { makeVolume } = await import('../../library/make-volume.js');
     makeVolume(image, { size: flags.create });
   }
-  if (!flags.foreground) return startDaemon(settings);
+  if (!flags.foreground) return startDaemon(settings, warn);
   const { runDaemon } = await import('../../fuse/daemon/daemon.js');
-  await runDaemon(settings, { foreground: true });
+  await runDaemon(settings, { foreground: true, onNotice: options.logFile ? warn : undefined });
 }
 
 function checkOptions(options: MountOptions): void {
@@ -52,6 +56,8 @@ function checkOptions(options: MountOptions): void {
   }
   if (options.driver === 'kernel') return;
   if (options.writebackCache) throw new UsageError('fuse-native has no writeback-cache; use driver=kernel');
+  if (options.blockDevice) throw new UsageError('fuse-native has no blkdev; use driver=kernel');
+  if (!options.symfollow) throw new UsageError('fuse-native has no nosymfollow; use driver=kernel');
   if (options.allowOther) {
     throw new UsageError(
       "fuse-native cannot tell users apart, so allow_other would give them the owner's name; use driver=kernel",
@@ -76,13 +82,9 @@ function checkMountPoint(given: string, directory: string, options: MountOptions
   }
   if (!isRoot() && (options.suid || options.dev))
     throw new UserError('only root may mount with suid or dev; leave them out');
+  if (!isRoot() && options.blockDevice) throw new UserError('only root may mount with blkdev; leave it out');
 }
 
-function isAlive(mount: Mount): boolean {
-  try {
-    new ControlClient(mount).pid();
-    return true;
-  } catch (error) {
-    return !(error instanceof DeadMount);
-  }
+function isSameFile(one: string, other: string): boolean {
+  return (fileIdOf(one) ?? canonicalPath(one)) === (fileIdOf(other) ?? canonicalPath(other));
 }

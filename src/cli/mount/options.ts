@@ -5,8 +5,9 @@ import { formatSize, MIB } from '../../base/size.js';
 import { suggest } from '../../base/suggest.js';
 import { CONTEXT_OPTIONS, DRIVERS, LOG_LEVELS, type MountOptions } from '../../fuse/settings.js';
 import { LEAST_CACHE_BYTES, MOST_CACHE_BYTES } from '../../index/cache/sizes.js';
+import { loadDriveModel } from '../../zns/timing/drive-model.js';
 import { UsageError } from '../definition.js';
-import { choice, number, size } from '../parsers.js';
+import { choice, number, parserOf, size } from '../parsers.js';
 
 export const DEFAULT_OPTIONS: Readonly<MountOptions> = {
   placement: 'sepbit',
@@ -59,12 +60,12 @@ function flag(effect: GivenOptions, help?: string): OptionDefinition {
   return { help, parse: () => effect };
 }
 
-function cacheSize(text: string): number {
-  const bytes = size(text);
-  if (bytes >= LEAST_CACHE_BYTES && bytes <= MOST_CACHE_BYTES) return bytes;
-  throw new InvalidArgumentError(
-    `give a size from ${formatSize(LEAST_CACHE_BYTES)} to ${formatSize(MOST_CACHE_BYTES)}`,
-  );
+function sizeIn(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const bytes = size(text);
+    if (bytes >= least && bytes <= most) return bytes;
+    throw new InvalidArgumentError(`give a size from ${formatSize(least)} to ${formatSize(most)}`);
+  };
 }
 
 function securityContext(text: string): string {
@@ -84,11 +85,17 @@ export const OPTIONS: ReadonlyMap<string, OptionDefinition> = new Map(
   Object.entries({
     placement: valued('placement', 'policy', String, 'how blocks are sorted into zones (default: sepbit)'),
     victim: valued('victim', 'policy', String, 'which zone is collected next (default: cost-benefit)'),
-    cache: valued('cacheBytes', 'size', cacheSize, 'memory for index nodes (default: 64M)'),
+    cache: valued(
+      'cacheBytes',
+      'size',
+      sizeIn(LEAST_CACHE_BYTES, MOST_CACHE_BYTES),
+      'memory for index nodes (default: 64M)',
+    ),
     'cache-policy': valued('cachePolicy', 'policy', String, 'which node is evicted next (default: fd-buffer)'),
     commit: valued('commitSeconds', 'seconds', number(0.01, 3600), 'the longest wait for a commit (default: 5)'),
     driver: valued('driver', 'name', choice(DRIVERS), `${DRIVERS.join(' or ')} (default: kernel)`),
     'writeback-cache': flag({ writebackCache: true }, 'let the kernel gather writes'),
+    model: valued('model', 'drive', parserOf(loadDriveModel), 'wait as this drive would: zn540, or a JSON file'),
     'log-file': valued('logFile', 'file', (text) => resolve(text), 'where the daemon logs'),
     'log-level': valued('logLevel', 'level', choice(LOG_LEVELS), `${LOG_LEVELS.join(', ')} (default: info)`),
     ro: flag({ readOnly: true }, 'write nothing to the image'),

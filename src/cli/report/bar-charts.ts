@@ -1,7 +1,8 @@
 // Charts of totals.
 import * as Plot from '@observablehq/plot';
 import { formatSize } from '../../base/size.js';
-import type { StoreStats, Writes } from '../../store/stats.js';
+import type { Writes } from '../../store/stats.js';
+import type { VolumeStats } from '../inspect/source.js';
 import { CAUSES } from '../inspect/causes.js';
 import { countOf, formatPercent } from '../output/text.js';
 import { colourOf, draw, section, type Series } from './drawing.js';
@@ -49,7 +50,7 @@ export function causeChart(writes: Writes): Markup {
 }
 
 /** Counts from `before` on, or from mkfs on. */
-export function collectionChart({ placement, geometry }: StoreStats, before?: StoreStats): Markup {
+export function collectionChart({ placement, geometry }: VolumeStats, before?: VolumeStats): Markup {
   const bars = placement.classes.map((after, index) => {
     const earlier = before?.placement.classes[index];
     const zones = after.collectedZones - (earlier?.collectedZones ?? 0);
@@ -66,7 +67,7 @@ export function collectionChart({ placement, geometry }: StoreStats, before?: St
   return section(title, 'What is still live must be copied, so less is better.', barChart(title, bars));
 }
 
-export function cacheBars({ cache: { policy, hits, misses, frames, cleanTarget } }: StoreStats): Markup {
+export function cacheBars({ cache: { policy, hits, misses, frames, cleanTarget } }: VolumeStats): Markup {
   const pool = (name: string, colour: string, count: number) => ({
     name,
     colour,
@@ -77,6 +78,6 @@ export function cacheBars({ cache: { policy, hits, misses, frames, cleanTarget }
   return section('Cache split', cacheNote(policy, hits, misses), barChart('The split of the node cache', bars));
 }
 
-export function cacheNote(policy: string, hits: number, misses: number): string {
-  return `How ${policy} shares out the node cache. ${formatPercent(hits, hits + misses, 1)} of ${countOf(hits + misses, 'lookups')} hit.`;
+export function cacheNote(policy: string | null, hits: number, misses: number): string {
+  return `How ${policy ?? 'its policy'} shares out the node cache. ${formatPercent(hits, hits + misses, 1)} of ${countOf(hits + misses, 'lookups')} hit.`;
 }

@@ -3,9 +3,18 @@ import { closeSync, fsyncSync, openSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
 import { libc } from '../../base/libc.js';
 import type { CollectionProgress, Extent, ZoneStats } from '../../store/stats.js';
-import { ANSWER_BYTES, type Answers, CONTROL_PREFIX, type MountStats, PAGE_ITEMS } from './protocol.js';
+import {
+  type About,
+  ANSWER_BYTES,
+  type Answers,
+  CONTROL_PREFIX,
+  encodeLiveOptions,
+  type MountStats,
+  PAGE_ITEMS,
+} from './protocol.js';
 import { canonicalPath, type Mount, mountHolding } from '../mount-table.js';
 import { describeErrno, lastErrno } from '../errno.js';
+import type { LiveOptions } from '../settings.js';
 
 export class DeadMount extends UserError {
   constructor(directory: string) {
@@ -30,6 +39,16 @@ export class ControlClient {
 
   pid(): number {
     return this.#ask('pid');
+  }
+
+  about(): About {
+    return this.#ask('about');
+  }
+
+  /** Going read-only commits. Only for root and the user who mounted. */
+  remount(options: LiveOptions): void {
+    const failure = this.#ask('remount', encodeLiveOptions(options));
+    if (failure !== null) throw new UserError(failure);
   }
 
   stats(): MountStats {
@@ -95,11 +114,14 @@ export class ControlClient {
       case 'EACCES':
         return `you may not read ${path}; ask as the user who mounted it, or mount it with -o allow_other`;
       case 'EPERM':
-        return `only root or the user who mounted ${directory} may collect it`;
+        return `only root or the user who mounted ${directory} may do that; ask as one of them`;
       case 'EROFS':
-        return `${directory} is read-only; mount it writable to collect it`;
+        return `${directory} is read-only; unmount it, and run \`varve gc\` on the image`;
       case 'EIO':
-        return `${path} gave an I/O error; see the daemon's log, and run \`varve fsck\` on the image`;
+        return `${path} gave an I/O error; the daemon's log has the cause`;
+      case 'ENOTSUP':
+      case 'EOPNOTSUPP':
+        return `the daemon of ${directory} is from an older varve; unmount it, and mount again`;
       default:
         return `cannot ask about ${path}: ${describeErrno(code)}`;
     }

@@ -2,6 +2,7 @@
 // question, `varve.<query>:<number>:…`, and the value is the answer in JSON. The kernel checks read permission on
 // the path first, so the channel lets in exactly those whom the mount does.
 import type { CollectionProgress, Extent, StoreStats, ZoneStats } from '../../store/stats.js';
+import { ATIME_POLICIES, LIVE_OPTIONS, type LiveOptions, type MountOptions } from '../settings.js';
 
 export const CONTROL_PREFIX = 'varve.';
 /** The longest value of an attribute that the kernel carries. */
@@ -29,8 +30,17 @@ export interface MountStats extends StoreStats {
   latency: Latency;
 }
 
+export interface About {
+  /** See `fileIdOf`. */
+  imageId: string | undefined;
+  options: MountOptions;
+}
+
 export interface Answers {
   pid: number;
+  about: About;
+  /** Takes the new options, as `encodeLiveOptions` gives them. The answer is why that failed, or null. */
+  remount: string | null;
   stats: MountStats;
   /** Takes the first zone. A page that is not full is the last. */
   zones: ZoneStats[];
@@ -38,4 +48,16 @@ export interface Answers {
   extents: Extent[];
   /** Takes 0 to begin a collection, and 1 to go on with it. */
   gc: CollectionProgress;
+}
+
+const LIVE_FLAGS = LIVE_OPTIONS.filter((key) => key !== 'atime');
+
+export function encodeLiveOptions(options: LiveOptions): [number, number] {
+  const bits = LIVE_FLAGS.reduce((bits, key, place) => bits | (Number(options[key]) << place), 0);
+  return [bits, ATIME_POLICIES.indexOf(options.atime)];
+}
+
+export function decodeLiveOptions(bits: number, atime: number): LiveOptions {
+  const flags = Object.fromEntries(LIVE_FLAGS.map((key, place) => [key, ((bits >> place) & 1) === 1]));
+  return { ...flags, atime: ATIME_POLICIES[atime] ?? 'relatime' } as LiveOptions;
 }

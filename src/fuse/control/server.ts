@@ -1,9 +1,10 @@
-// The daemon's end of the control channel. Each answer takes bounded time, and all but a collection change nothing.
-import { Refusal } from '../../base/errors.js';
+// The daemon's end of the control channel. Each answer takes bounded time, and all but a collection and a remount change nothing.
+import { messageOf, Refusal, UserError } from '../../base/errors.js';
 import type { CollectionProgress, ZoneStats } from '../../store/stats.js';
 import type { Store } from '../../store/store.js';
-import { type Answers, CONTROL_PREFIX, PAGE_ITEMS } from './protocol.js';
+import { type About, type Answers, CONTROL_PREFIX, decodeLiveOptions, PAGE_ITEMS } from './protocol.js';
 import type { Meter } from '../meter.js';
+import type { LiveOptions } from '../settings.js';
 
 const PREFIX = Buffer.from(CONTROL_PREFIX);
 const QUESTION = /^([a-z]+)(?::(\d{1,14}))?(?::(\d{1,14}))?$/;
@@ -12,16 +13,27 @@ export function isControlName(name: Buffer): boolean {
   return name[0] === PREFIX[0] && PREFIX.equals(name.subarray(0, PREFIX.length));
 }
 
+function requireOwner(uid: number): void {
+  if (uid !== 0 && uid !== process.getuid!()) throw new Refusal('EPERM');
+}
+
+interface Mounted {
+  about(): About;
+  remount(options: LiveOptions): void;
+}
+
 export class ControlServer {
   readonly #store: Store;
   readonly #meter: Meter;
+  readonly #mounted: Mounted;
   /** Kept from a listing's first page to its last. */
   #zones: ZoneStats[] | undefined;
   #collection: (() => CollectionProgress) | undefined;
 
-  constructor(store: Store, meter: Meter) {
+  constructor(store: Store, meter: Meter, mounted: Mounted) {
     this.#store = store;
     this.#meter = meter;
+    this.#mounted = mounted;
   }
 
   /** `inode` is the file that was asked, and `uid` the user who asks. */
@@ -36,6 +48,11 @@ export class ControlServer {
     switch (query) {
       case 'pid':
         return pid;
+      case 'about':
+        return this.#mounted.about();
+      case 'remount':
+        requireOwner(uid);
+        return this.#remount(decodeLiveOptions(first, second));
       case 'stats':
         return { pid, ...this.#store.stats(), readBytes: this.#meter.readBytes, latency: this.#meter.latency() };
       case 'zones':
@@ -43,11 +60,21 @@ export class ControlServer {
       case 'extents':
         return this.#store.extents(inode, first, Math.min(second, PAGE_ITEMS));
       case 'gc':
-        if (uid !== 0 && uid !== process.getuid!()) throw new Refusal('EPERM');
+        requireOwner(uid);
         if (first === 0 || this.#collection === undefined) this.#collection = this.#store.collect();
         return this.#collection();
       default:
         throw new Refusal('EOPNOTSUPP');
+    }
+  }
+
+  #remount(options: LiveOptions): string | null {
+    try {
+      this.#mounted.remount(options);
+      return null;
+    } catch (error) {
+      if (error instanceof UserError) return messageOf(error);
+      throw error;
     }
   }
 

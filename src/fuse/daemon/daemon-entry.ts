@@ -1,25 +1,32 @@
 // What `startDaemon` runs.
-import { writeSync } from 'node:fs';
+import { closeSync, writeSync } from 'node:fs';
 import { messageOf } from '../../base/errors.js';
-import { libc } from '../../base/libc.js';
 import { runDaemon } from './daemon.js';
+import { inheritedDescriptors, leaveCaller } from './process.js';
 import type { MountOptions } from '../settings.js';
 
 const [image, directory, options] = process.argv.slice(2) as [string, string, string];
+const inherited = inheritedDescriptors();
 
-function onReady(): void {
-  // Not sooner: autofs lets only its own process group at a mount point that it is waiting for.
-  libc().library.func('int setsid()')();
+function tell(descriptor: 1 | 2, line: string): void {
   try {
-    writeSync(1, 'ready\n');
+    writeSync(descriptor, `${line}\n`);
   } catch {
-    // The command was killed, but the mount is made.
+    // The command was killed, and the mount goes on without it.
   }
 }
 
+function onReady(): void {
+  inherited.forEach((descriptor) => closeSync(descriptor));
+  tell(1, 'ready');
+  // Not sooner: autofs lets only its own process group at a mount point that it is waiting for.
+  leaveCaller();
+}
+
 try {
-  await runDaemon({ image, directory, options: JSON.parse(options) as MountOptions }, { foreground: false, onReady });
+  const settings = { image, directory, options: JSON.parse(options) as MountOptions };
+  await runDaemon(settings, { foreground: false, onReady, onNotice: (message) => tell(2, message) });
 } catch (error) {
-  writeSync(2, `${messageOf(error)}\n`);
+  tell(2, messageOf(error));
   process.exit(1);
 }

@@ -3,22 +3,25 @@
 import type { Logger } from 'pino';
 import { messageOf, Refusal, UserError } from '../../base/errors.js';
 import { openDevice } from '../../zns/open-device.js';
+import { fileIdOf } from '../control/file-id.js';
 import type { Driver, Session } from '../driver.js';
 import { detach, writeBack } from '../fusermount.js';
 import { openLog } from './log.js';
-import { mountHolding, varveMounts } from '../mount-table.js';
+import { isVisible, mountHolding, varveMounts } from '../mount-table.js';
 import type { MountSettings } from '../settings.js';
 import { Volume } from '../volume.js';
+import { nameProcess, searchPathBeside } from './process.js';
+import { watchSignals } from './signals.js';
 
 /** After a plain `umount`, the last daemon may still be committing. */
 const LOCK_WAIT_MS = 3000;
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** EX_SOFTWARE. */
 const BUG_STATUS = 70;
 
 export interface DaemonOptions {
   readonly foreground: boolean;
   readonly onReady?: () => void;
+  readonly onNotice?: ((message: string) => void) | undefined;
 }
 
 async function loadDriver({ options }: MountSettings): Promise<Driver> {
@@ -27,20 +30,27 @@ async function loadDriver({ options }: MountSettings): Promise<Driver> {
 }
 
 /** Throws if it cannot mount. Otherwise it serves the mount to its end, and ends the process. */
-export async function runDaemon(settings: MountSettings, { foreground, onReady }: DaemonOptions): Promise<never> {
+export async function runDaemon(
+  settings: MountSettings,
+  { foreground, onReady, onNotice }: DaemonOptions,
+): Promise<never> {
   const { image, directory, options } = settings;
   const driver = await loadDriver(settings);
   const log = openLog(settings, { foreground });
+  // Writing a line is what opens a log file anew.
+  const signalled = watchSignals((signal) => log.info({ signal }, 'still mounted, and logging here'));
+  nameProcess(settings);
   const onProblem = (message: string): void => log.error(message);
   const device = openDevice(image, { readOnly: options.readOnly, waitMs: LOCK_WAIT_MS, onProblem });
-  const volume = new Volume(device, options, log);
+  const volume = new Volume(device, options, log, { imageId: fileIdOf(image), onNotice });
   // Whatever lies under the working directory could not be unmounted.
   process.chdir('/');
-  const signalled = new Promise<string>((resolve) => SIGNALS.forEach((signal) => process.on(signal, resolve)));
+  const searchPath = searchPathBeside(directory);
   const session = await driver(volume, settings).catch((error: unknown) => {
     if (error instanceof UserError) volume.close();
     throw error;
   });
+  process.env.PATH = searchPath;
 
   const stopForBug = (error: unknown): never => {
     log.fatal({ err: error }, 'stopped by a bug, at the last commit; run `varve umount`, then mount again');
@@ -69,8 +79,9 @@ export async function runDaemon(settings: MountSettings, { foreground, onReady }
 /** The session goes on meanwhile, to take the kernel's dirty pages. A busy mount is taken from its users. */
 async function unmountOwn(mountDevice: string | undefined, session: Session, log: Logger): Promise<void> {
   log.info('unmounting');
-  for (const { directory, device } of varveMounts().reverse()) {
-    if (device !== mountDevice || mountHolding(directory)?.device !== device) continue;
+  for (const mount of varveMounts().reverse()) {
+    if (mount.device !== mountDevice || !isVisible(mount)) continue;
+    const { directory } = mount;
     try {
       await writeBack(directory);
       if (await detach(directory, { lazy: false })) continue;
