@@ -3,6 +3,7 @@ import { formatSize } from '../../base/size.js';
 import type { ControlClient } from '../../fuse/control/client.js';
 import { mountHolding } from '../../fuse/mount-table.js';
 import { isTerminal, paint } from '../output/colour.js';
+import { onQuitKey } from '../output/quit-key.js';
 import { table } from '../output/table.js';
 import { formatCount, formatPercent, print, warn } from '../output/text.js';
 import { formatAmplification, writesBetween } from './causes.js';
@@ -13,17 +14,33 @@ import { causeTable, heading, labelled, spaceLine } from './summary.js';
 const MOST_OPERATIONS = 7;
 const [HOME, CLEAR_LINE, CLEAR_BELOW] = ['\x1b[H', '\x1b[K', '\x1b[J'];
 
-/** Goes on until the volume is unmounted, or nobody reads the output. */
+/** Goes on until the volume is unmounted, nobody reads the output, or `q` is pressed. */
 export async function watch(daemon: ControlClient, intervalSeconds: number, json: boolean): Promise<void> {
+  const quit = new AbortController();
+  const stopListening = onQuitKey(() => quit.abort());
+  process.stdout.once('error', () => quit.abort());
+  try {
+    await showUntil(quit.signal, daemon, intervalSeconds, json);
+  } catch (error) {
+    if (!quit.signal.aborted) throw error;
+  } finally {
+    stopListening();
+  }
+}
+
+async function showUntil(
+  signal: AbortSignal,
+  daemon: ControlClient,
+  intervalSeconds: number,
+  json: boolean,
+): Promise<void> {
   const { directory } = daemon.mount;
-  let isRead = true;
-  process.stdout.once('error', () => (isRead = false));
   let before = { stats: daemon.stats(), atMs: performance.now() };
   if (json) print(JSON.stringify(before.stats));
 
   // The first screen comes early, so that a long interval does not begin with nothing.
-  for (let seconds = json ? intervalSeconds : Math.min(intervalSeconds, 0.25); isRead; seconds = intervalSeconds) {
-    await delay(1000 * seconds);
+  for (let seconds = json ? intervalSeconds : Math.min(intervalSeconds, 0.25); ; seconds = intervalSeconds) {
+    await delay(1000 * seconds, undefined, { signal });
     let stats;
     try {
       stats = daemon.stats();

@@ -69,6 +69,7 @@ describe.skipIf(lacksFuse() || lacks('fio'))('a volume that has been collecting'
     expect(varve('info', volume.path('reserved'))).toMatch(/preallocated +8 KiB +100%/);
     for (const name of ['fifo', '.'])
       expect(runVarve(['info', volume.path(name)]).stderr).toContain('not a regular file');
+    expect(runVarve(['stats', volume.path('reserved')]).stderr).toContain('is a file on a volume');
     expect(runVarve(['info', volume.path('absent')]).stderr).toContain('no such file');
   });
 
@@ -80,6 +81,8 @@ describe.skipIf(lacksFuse() || lacks('fio'))('a volume that has been collecting'
     const before = changedAt();
     expect(json('info', '/file', '--image', volume.image)).toEqual(mounted);
     expect(json('stats', volume.image)).toMatchObject({ pid: null, writes: { gcBytes: writes.gcBytes } });
+    expect(json('stats', volume.image)).toMatchObject({ collector: { victim: null }, cache: { policy: null } });
+    expect(varve('stats', volume.image)).not.toMatch(/cost-benefit|fd-buffer/);
     expect(varve('zones', volume.image, '--map')).toContain('class-1');
     varve('report', volume.image, '--out', join(volume.folder, 'report.html'));
     expect(runVarve(['info', '/file/x', '--image', volume.image]).stderr).toContain('has no /file/x');
@@ -124,6 +127,15 @@ describe.skipIf(lacksFuse())('inspectors', () => {
     for (const command of ['stats', 'zones', 'gc', 'info']) {
       expect(runVarve([command, volume.directory]).stderr).toContain('`varve umount`');
     }
+  });
+
+  test.skipIf(lacks('script'))('stop watching when q is pressed', async () => {
+    const volume = makeVolume().mount();
+    const env = { ...process.env, NODE: process.execPath, VARVE, MOUNT: volume.directory };
+    const terminal = spawn('script', ['-qec', '"$NODE" "$VARVE" stats "$MOUNT" --watch', '/dev/null'], { env });
+    await once(terminal.stdout, 'data');
+    terminal.stdin.write('q');
+    expect(await once(terminal, 'exit')).toEqual([0, null]);
   });
 
   test.skipIf(lacks('fio', 'promtool'))('and all other commands run as the manual prints them', () => {
