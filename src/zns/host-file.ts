@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { allocate, codeOf, dropCleanPages, prefetch, punchHole, startWriteBack, tryLock } from './system-calls.js';
 
 /** `st_blocks` counts these, whatever the host's block size. */
-const STAT_BLOCK_BYTES = 512;
+export const STAT_BLOCK_BYTES = 512;
 
 export interface HostFile {
   size(): number;

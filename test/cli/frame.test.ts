@@ -30,7 +30,7 @@ test.each([
   [['stats', '/'], 1, '/ is not on a varve mount'],
   [['zones', VARVE], 1, 'varve'],
   [['info', VARVE], 1, 'is not on a varve mount'],
-  [['gc', VARVE], 1, 'is not mounted'],
+  [['gc', VARVE], 1, 'is not a varve image'],
 ])('%j exits with %i and one line', (words, status, text) => {
   const result = runVarve(words);
   expect(result).toEqual({ status, stdout: '', stderr: expect.stringMatching(/^varve: .*\n$/) });
