@@ -2,8 +2,10 @@
 import { Damage, verify } from '../base/errors.js';
 import type { LoggedIndex } from './logged-index.js';
 import { cellCount, childOf, HEADER_BYTES, keyHigh, keyLow, usedBytes, valueOf } from './node.js';
+import type { Key } from './split-point.js';
+import { IdMap } from './table/id-map.js';
 
-export type Key = readonly [high: number, low: number];
+export type { Key };
 
 /** From `start` up to, but not including, `end`. */
 export interface KeyRange {
@@ -27,14 +29,14 @@ const ALL_KEYS: KeyRange = { start: [0, 0], end: [2 ** 48, 0] };
 export function checkIndex({ parts, tree }: LoggedIndex, observer: IndexObserver): number {
   const { loader, shape, table } = parts;
   const frames = Array.from({ length: tree.height }, () => Buffer.alloc(shape.nodeBytes));
-  const reached = new Set<number>();
+  const reached = new IdMap();
   let cellBytes = 0;
   let branchesAreSound = true;
 
   function load(id: number, level: number, { start, end }: KeyRange): { frame: Buffer; keys: Key[] } {
     const node = table.node(id);
     verify(!reached.has(id) && !node.retired && node.group.level === level, `index node ${id} hangs in a wrong place`);
-    reached.add(id);
+    reached.set(id, 0);
     const frame = frames[level]!;
     loader.load(node, frame);
     const keyOf = (cell: number): Key =>
@@ -62,9 +64,11 @@ export function checkIndex({ parts, tree }: LoggedIndex, observer: IndexObserver
   }
 
   visit(tree.root, tree.height - 1, ALL_KEYS);
-  for (const { id, retired } of branchesAreSound ? [...table.groups()].flatMap((group) => group.nodes) : []) {
-    if (retired || reached.has(id)) continue;
-    observer.onDamage(id, { start: ALL_KEYS.end, end: ALL_KEYS.end }, `index node ${id} is not in the tree`);
+  for (const { nodes } of branchesAreSound ? table.groups() : []) {
+    for (const { id, retired } of nodes) {
+      if (retired || reached.has(id)) continue;
+      observer.onDamage(id, { start: ALL_KEYS.end, end: ALL_KEYS.end }, `index node ${id} is not in the tree`);
+    }
   }
   return cellBytes;
 }

@@ -1,20 +1,22 @@
 // Moves the index's live pages and sectors out of a range of addresses, for the collector.
-// Bytes move as they are and keep their stored checksums, so damage stays visible, and a move never takes more space
-// than it frees.
+// Bytes move as they are and keep their stored checksums, so damage stays visible.
 import { Damage } from '../base/errors.js';
-import type { IndexNode } from './group.js';
+import { type Sector, spanOf } from './group.js';
 import type { NodeParts } from './parts.js';
-import { SECTOR_BYTES } from './shape.js';
+
+/** Groups with nothing to move cost little to look at. */
+const GROUPS_PER_STEP = 4096;
 
 /** Yields after each group's worth of work. The index may change in between, but writes nothing into the range. */
 export function* evacuate(parts: NodeParts, firstPage: number, endPage: number): Generator<void> {
   const { medium, table } = parts;
-  const sectorsPerPage = medium.pageBytes / SECTOR_BYTES;
   const inRange = (page: number) => page >= firstPage && page < endPage;
   const source = Buffer.alloc(medium.pageBytes);
   const target = Buffer.alloc(medium.pageBytes);
   let pageInHand = -1;
-  let waiting: { node: IndexNode; index: number }[] = [];
+  /** Sectors on their way, by the place that they had in their node's log. */
+  let waiting: { node: number; index: number; sector: Sector }[] = [];
+  let waitingBytes = 0;
 
   function read(page: number): Buffer {
     try {
@@ -28,43 +30,51 @@ export function* evacuate(parts: NodeParts, firstPage: number, endPage: number):
     return source;
   }
 
-  function moveWaitingSectors(): void {
-    const live = waiting.filter(({ node, index }) => {
-      const sector = node.sectors[index];
-      return table.find(node.id) === node && sector !== undefined && inRange(table.pageOf(sector));
+  /** Fills one page with the longest that fit, so that a move leaves no more gaps than the writer did. */
+  function movePageOfSectors(): void {
+    const live = waiting.filter(({ node, index, sector }) => {
+      const now = table.find(node)?.sectors[index];
+      return now?.page === sector.page && now.offset === sector.offset;
     });
-    waiting = [];
-    if (live.length === 0) return;
+    const moved: { node: number; index: number; offset: number }[] = [];
+    let used = 0;
     target.fill(0);
-    live.forEach(({ node, index }, place) => {
-      const sector = node.sectors[index]!;
-      const start = (sector.location % sectorsPerPage) * SECTOR_BYTES;
-      read(table.pageOf(sector)).copy(target, place * SECTOR_BYTES, start, start + sector.bytes);
-    });
-    const first = medium.append('sectors', target, live.length * SECTOR_BYTES)[0]! * sectorsPerPage;
-    live.forEach(({ node, index }, place) => table.moveSector(node, index, first + place));
+    waiting = live
+      .sort((one, other) => spanOf(other.sector) - spanOf(one.sector))
+      .filter(({ node, index, sector }) => {
+        if (used + spanOf(sector) > target.length) return true;
+        read(sector.page).copy(target, used, sector.offset, sector.offset + sector.bytes);
+        moved.push({ node, index, offset: used });
+        used += spanOf(sector);
+        return false;
+      });
+    waitingBytes = waiting.reduce((sum, { sector }) => sum + spanOf(sector), 0);
+    if (moved.length === 0) return;
+    const page = medium.append('sectors', target, used)[0]!;
+    for (const { node, index, offset } of moved) table.moveSector(node, index, { page, offset });
   }
 
   let effort = 0;
-  for (const group of table.groups()) {
-    group.pages.forEach((page, index) => {
-      if (!inRange(page)) return;
-      table.movePage(group, index, medium.append('nodes', read(page), medium.pageBytes)[0]!);
-      effort = Infinity;
-    });
-    for (const node of group.nodes) {
-      node.sectors.forEach((sector, index) => {
-        if (!inRange(table.pageOf(sector)) || waiting.push({ node, index }) < sectorsPerPage) return;
-        moveWaitingSectors();
+  for (const id of table.groupIds.ids()) {
+    if (table.touches(id, firstPage, endPage)) {
+      const { pages, nodes } = table.group(id);
+      pages.forEach((page, index) => {
+        if (!inRange(page)) return;
+        table.movePage(id, index, medium.append('nodes', read(page), medium.pageBytes)[0]!);
         effort = Infinity;
       });
+      for (const node of nodes) {
+        node.sectors.forEach((sector, index) => {
+          if (!inRange(sector.page)) return;
+          waiting.push({ node: node.id, index, sector });
+          waitingBytes += spanOf(sector);
+        });
+      }
+      for (; waitingBytes >= 2 * target.length; effort = Infinity) movePageOfSectors();
     }
-    if (++effort < IDLE_BLOCKS_PER_STEP) continue;
+    if (++effort < GROUPS_PER_STEP) continue;
     effort = 0;
     yield;
   }
-  moveWaitingSectors();
+  while (waiting.length > 0) movePageOfSectors();
 }
-
-/** Groups with nothing to move cost little to look at. */
-const IDLE_BLOCKS_PER_STEP = 256;

@@ -2,7 +2,7 @@
 // so a ghost and its source are always embodied together (the paper's Rule 3).
 import { checksum } from '../base/checksum.js';
 import { Damage } from '../base/errors.js';
-import { addNode, type Group, type IndexNode } from './group.js';
+import type { Group, GroupContents, IndexNode, NodeOrigin } from './group.js';
 import type { NodeParts } from './parts.js';
 import { packImage } from './node.js';
 import { nodesPerGroup } from './shape.js';
@@ -40,24 +40,38 @@ export class GroupWriter {
     this.#parts.counters.cleansings++;
   }
 
-  /** Makes sure that the node's group has room for one more node. */
-  makeRoomBeside(node: IndexNode): void {
-    const { group } = node;
-    if (group.nodes.length < nodesPerGroup(this.#parts.shape)) return;
-    if (group.nodes.some((sibling) => sibling.retired)) return this.cleanse(group);
-    this.divide(group, 2);
+  /**
+   * Makes sure that the node's group has room for one more node. If a run of keys is filling the node, the
+   * nodes that the run has left behind become a group of their own as soon as they are half of one.
+   */
+  makeRoomBeside({ group, id }: IndexNode, isInRun: boolean): void {
+    const { nodes } = group;
+    const limit = nodesPerGroup(this.#parts.shape);
+    const place = nodes.findIndex((node) => node.id === id);
+    const leavesRun = isInRun && 2 * place >= limit;
+    if (nodes.length < limit && !leavesRun) return;
+    if (nodes.some((sibling) => sibling.retired)) return this.cleanse(group);
+    this.#rewrite(group.id, (count) => [0, leavesRun ? place : Math.floor(count / 2)]);
     this.#parts.counters.groupSplits++;
   }
 
   /** Rewrites the group as up to `count` groups, which share its nodes evenly. */
   divide(group: Group, count: number): void {
+    this.#rewrite(group.id, (nodeCount) => {
+      const length = Math.max(1, Math.min(count, nodeCount));
+      return Array.from({ length }, (_, piece) => Math.floor((piece * nodeCount) / length));
+    });
+  }
+
+  /** `startsOf` says, for so many nodes, at which of them each new group starts. */
+  #rewrite(id: number, startsOf: (nodeCount: number) => number[]): void {
+    const { table } = this.#parts;
+    const group = table.group(id);
     const images = this.#currentImages(group);
-    const pieces = Math.max(1, Math.min(count, images.length));
-    const startOf = (piece: number) => Math.floor((piece * images.length) / pieces);
+    const starts = startsOf(images.length);
     // All are appended first, so that a failed write leaves every node readable.
-    const groups = Array.from({ length: pieces }, (_, piece) => {
-      const id = piece === 0 ? group.id : this.#parts.table.newId();
-      return this.#append(id, group.level, images.slice(startOf(piece), startOf(piece + 1)));
+    const groups = starts.map((start, piece) => {
+      return this.#append(piece === 0 ? id : table.newId(), group.level, images.slice(start, starts[piece + 1]));
     });
     for (const piece of groups) this.#install(piece);
   }
@@ -83,22 +97,22 @@ export class GroupWriter {
     return this.#images.subarray(start, start + packImage(frame, this.#images, start));
   }
 
-  #append(id: number, level: number, images: readonly Image[]): Group {
+  #append(id: number, level: number, images: readonly Image[]): GroupContents {
     const { medium } = this.#parts;
-    const group: Group = { id, level, pages: [], nodes: [] };
     this.imagesWritten += images.length;
     let offset = 0;
-    for (const { id: node, bytes } of images) {
-      if (bytes === undefined) addNode(group, node, { kind: 'lost' });
-      else addNode(group, node, { kind: 'image', offset, bytes: bytes.length, checksum: checksum(bytes) });
+    const nodes = images.map(({ id, bytes }) => {
+      const origin: NodeOrigin = bytes
+        ? { kind: 'image', offset, bytes: bytes.length, checksum: checksum(bytes) }
+        : { kind: 'lost' };
       offset += bytes?.copy(this.#pages, offset) ?? 0;
-    }
+      return { id, origin, sectors: [], retired: false };
+    });
     const end = Math.ceil(offset / medium.pageBytes) * medium.pageBytes;
-    group.pages.push(...medium.append('nodes', this.#pages.fill(0, offset, end).subarray(0, end), end));
-    return group;
+    return { id, level, nodes, pages: medium.append('nodes', this.#pages.fill(0, offset, end).subarray(0, end), end) };
   }
 
-  #install(group: Group): void {
+  #install(group: GroupContents): void {
     const { cache, table } = this.#parts;
     table.setGroup(group);
     for (const { id, origin } of group.nodes) cache.writtenOut(id, origin.kind === 'image' ? origin.bytes : 0);

@@ -3,7 +3,7 @@
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import type { Damage } from '../base/errors.js';
 import { decodeCounters, encodeCounters } from '../base/counters.js';
-import { type Group, sectorCount } from './group.js';
+import { sectorCount } from './group.js';
 import { GroupTable } from './group-table.js';
 import { GroupWriter } from './group-writer.js';
 import type { CacheContext, CachePolicy } from './cache/cache-policy.js';
@@ -18,6 +18,7 @@ import { CLEANSINGS, DEFAULT_POLICIES, FLUSH_ORDERS, LOG_LAYOUTS, type WritePoli
 import { RecordBuffer } from './record-buffer.js';
 import { type RecordWriter, SectorWriter } from './sector-writer.js';
 import type { TreeShape } from './shape.js';
+import { Round } from './table/id-map.js';
 import { Tree } from './tree.js';
 
 export interface WritePath {
@@ -34,10 +35,14 @@ export interface IndexOptions extends Partial<WritePolicies> {
   readonly createCachePolicy: (context: CacheContext) => CachePolicy;
   /** The most that the delayed-write buffer should hold. */
   readonly bufferBytes: number;
+  /** A checkpoint holds the table and the buffered records in slices of about this size. Left out, there is one. */
+  readonly sliceBytes?: number;
   /** Lets the lab put a baseline in the sector writer's place. */
   readonly replaceWriter?: (path: WritePath) => RecordWriter;
   readonly onDamage: (damage: Damage) => void;
 }
+
+const GROUPS_PER_SLIMMING = 256;
 
 export class LoggedIndex {
   readonly parts: NodeParts;
@@ -45,7 +50,8 @@ export class LoggedIndex {
   readonly groups: GroupWriter;
   readonly sectors: RecordWriter;
   readonly cleanser: EarlyCleanser;
-  #slimming: Iterator<Group> | undefined;
+  readonly sliceBytes: number;
+  readonly #slimming: Round;
 
   constructor(options: IndexOptions) {
     const { shape, medium, frameCount, createCachePolicy: createPolicy, onDamage } = options;
@@ -68,10 +74,13 @@ export class LoggedIndex {
     this.parts = { shape, medium, records, table, loader, cache, counters, onDamage };
     this.groups = new GroupWriter(this.parts);
     const queue = new FlushQueue(this.parts, new FLUSH_ORDERS[policies.flushOrder](), options.bufferBytes);
-    const writer = new SectorWriter(this.parts, this.groups, queue, new LOG_LAYOUTS[policies.logLayout]());
+    const layout = new LOG_LAYOUTS[policies.logLayout](this.parts, options.bufferBytes);
+    const writer = new SectorWriter(this.parts, this.groups, queue, layout);
     this.sectors = options.replaceWriter?.({ parts: this.parts, groups: this.groups, queue, writer }) ?? writer;
     this.cleanser = new EarlyCleanser(this.parts, this.groups, new CLEANSINGS[policies.cleansing](this.parts));
-    this.tree = new Tree(this.parts, this.groups);
+    this.tree = new Tree(this.parts, this.groups, !layout.isPadded);
+    this.sliceBytes = options.sliceBytes ?? Infinity;
+    this.#slimming = new Round(table.groupIds);
   }
 
   /** An upper bound on what the next run takes. */
@@ -86,17 +95,12 @@ export class LoggedIndex {
 
   /**
    * Cleanses a group to make the index smaller on the device. Groups take turns, since the table does not know how
-   * much of an image is still in use. Returns false if no group has anything to shed.
+   * much of an image is still in use. Returns false if none of the next few has anything to shed.
    */
   slim(): boolean {
     const { table, records } = this.parts;
-    for (let tried = 0; tried <= table.groupCount; tried++) {
-      const next = (this.#slimming ??= table.groups()).next();
-      if (next.done) {
-        this.#slimming = undefined;
-        continue;
-      }
-      const group = next.value;
+    for (const id of this.#slimming.next(GROUPS_PER_SLIMMING)) {
+      const group = table.group(id);
       const imageBytes = group.nodes.reduce((sum, { origin }) => sum + (origin.kind === 'image' ? origin.bytes : 0), 0);
       const tight = imageBytes > (group.pages.length - 1) * this.parts.medium.pageBytes;
       if (tight && sectorCount(group) === 0 && !group.nodes.some((node) => records.has(node.id))) continue;
@@ -106,20 +110,35 @@ export class LoggedIndex {
     return false;
   }
 
-  /** Everything, for a checkpoint, or what changed since the last call, for a run. */
+  /** Whether the checkpoint that was begun last needs more slices. */
+  get hasSlices(): boolean {
+    return this.parts.table.snapshot !== undefined;
+  }
+
+  /** What changed since the last call, for a run; or for a checkpoint its first slice, of the index as it is now. */
   encode(out: ByteWriter, whole: boolean): void {
     const { table, records, counters } = this.parts;
-    if (whole) table.encodeAll(out);
-    else table.encodeEvents(out);
-    if (whole) records.encodeAll(out);
-    else records.encodeActive(out);
+    if (whole) {
+      table.encodeAll(out, this.sliceBytes);
+      records.stabilize();
+    } else table.encodeEvents(out);
+    records.encodeActive(out);
     encodeCounters(out.varint(this.tree.root).varint(this.tree.cellBytes), counters);
+  }
+
+  encodeSlice(out: ByteWriter): void {
+    this.parts.table.encodeSlice(out, this.sliceBytes);
+  }
+
+  /** A checkpoint's later slices are replayed before its first. */
+  replaySlice(reader: ByteReader): void {
+    this.parts.table.replaySlice(reader);
   }
 
   replay(reader: ByteReader): void {
     const { table, records, counters } = this.parts;
     table.replay(reader);
-    records.replay(reader, (node) => table.node(node));
+    records.replay(reader, (node) => table.groupIdOf(node));
     this.tree.root = table.node(reader.varint()).id;
     this.tree.cellBytes = reader.varint();
     decodeCounters(reader, counters);

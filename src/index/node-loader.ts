@@ -9,7 +9,7 @@ import type { IndexMedium } from './medium.js';
 import { dropCells, levelOf, unpackImage } from './node.js';
 import type { RecordBuffer } from './record-buffer.js';
 import { applyRecords } from './record.js';
-import { SECTOR_BYTES, type TreeShape } from './shape.js';
+import type { TreeShape } from './shape.js';
 
 export class NodeDamage extends Damage {
   readonly node: IndexNode;
@@ -58,20 +58,19 @@ export class NodeLoader {
   }
 
   /** The node's log, at least as far as `limitBytes`, in a buffer that the next call reuses. */
-  readLog(node: IndexNode, limitBytes = Infinity): Buffer {
+  readLog(node: Pick<IndexNode, 'id' | 'sectors'>, limitBytes = Infinity): Buffer {
     const log = this.#log;
     log.length = 0;
     let pageInHand = -1;
     for (const sector of node.sectors) {
       if (log.length >= limitBytes) return log.view();
-      const page = this.#table.pageOf(sector);
+      const { page, offset } = sector;
       if (page !== pageInHand) {
         this.#read((pageInHand = page), this.#sectorPage);
         this.logPagesRead++;
       }
-      const start = (sector.location * SECTOR_BYTES) % this.#medium.pageBytes;
-      const bytes = this.#sectorPage.subarray(start, start + sector.bytes);
-      if (checksum(bytes) !== sector.checksum) throw new Damage(`its log sector in group ${page} fails its checksum`);
+      const bytes = this.#sectorPage.subarray(offset, offset + sector.bytes);
+      if (checksum(bytes) !== sector.checksum) throw new Damage(`its log sector in block ${page} fails its checksum`);
       log.bytes(bytes);
     }
     return log.bytes(this.#records.of(node.id)).view();
@@ -87,7 +86,7 @@ export class NodeLoader {
       const image = this.#readImage(node.group, origin.offset, origin.bytes);
       if (checksum(image) !== origin.checksum) {
         const page = node.group.pages[Math.floor(origin.offset / this.#medium.pageBytes)];
-        throw new Damage(`its image, from group ${page} on, fails its checksum`);
+        throw new Damage(`its image, from block ${page} on, fails its checksum`);
       }
       unpackImage(image, frame);
     }

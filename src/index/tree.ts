@@ -23,11 +23,13 @@ import {
 import type { NodeParts } from './parts.js';
 import { applyRecords, encodeDrop, encodeInsert, encodeSplice, encodeSplit } from './record.js';
 import { MAX_HEIGHT, maxValueBytes } from './shape.js';
+import { type Key, middleOf, Runs } from './split-point.js';
 
 /** Return false to stop. It must not call the tree. */
 export type Visitor = (high: number, low: number, frame: Buffer, offset: number, length: number) => boolean;
 
-const GROWTH_SLOTS = 64;
+/** The records that fill a leaf take more room than its cells, since a cell may grow by many. */
+const RUN_BUDGET_NODES = 2;
 
 export class Tree {
   root = 0;
@@ -39,11 +41,12 @@ export class Tree {
   readonly #record = new ByteWriter();
   readonly #spareFrame: Buffer;
   readonly #maxValueBytes: number;
-  /** Where some leaves last grew, by their ids' low bits. It tells runs of ascending keys, several at a time. */
-  readonly #grownLeaves = new Uint32Array(GROWTH_SLOTS);
-  readonly #grownCells = new Uint16Array(GROWTH_SLOTS);
+  readonly #runs = new Runs();
+  readonly #skipsLogInRuns: boolean;
 
-  constructor(parts: NodeParts, groups: GroupWriter) {
+  /** With `skipsLogInRuns`, leaves that ascending keys fill wait in memory, and are written once, as images. */
+  constructor(parts: NodeParts, groups: GroupWriter, skipsLogInRuns: boolean) {
+    this.#skipsLogInRuns = skipsLogInRuns;
     this.#parts = parts;
     this.#groups = groups;
     this.#cursor = new Cursor(parts.cache);
@@ -93,7 +96,7 @@ export class Tree {
     // A split may hand the value's own frame to another node.
     if (value.buffer === this.frame.buffer) value = Buffer.from(value);
     if (this.find(high, low)) return this.#replace(value);
-    const cell = this.#makeRoom(high, low, SLOT_BYTES + value.length);
+    const cell = this.#makeRoom(high, low, SLOT_BYTES + value.length, true);
     encodeInsert(this.#record, cell, high, low, value);
     this.#change(this.#cursor.nodes[0]!);
     this.cellBytes += SLOT_BYTES + value.length;
@@ -103,7 +106,7 @@ export class Tree {
   splice(offset: number, oldBytes: number, bytes: Buffer): void {
     const { frame, cells, nodes } = this.#cursor;
     const growth = bytes.length - oldBytes;
-    if (growth > 0) this.#makeRoom(keyHigh(frame, cells[0]!), keyLow(frame, cells[0]!), growth);
+    if (growth > 0) this.#makeRoom(keyHigh(frame, cells[0]!), keyLow(frame, cells[0]!), growth, false);
     encodeSplice(this.#record, cells[0]!, offset, oldBytes, bytes);
     this.#change(nodes[0]!);
     this.cellBytes += growth;
@@ -169,26 +172,27 @@ export class Tree {
   }
 
   /** Splits until the key's leaf can grow by `bytes`, and returns the key's cell there. The cursor is on the key. */
-  #makeRoom(high: number, low: number, bytes: number): number {
+  #makeRoom(high: number, low: number, bytes: number, isNew: boolean): number {
     const cursor = this.#cursor;
+    this.#runs.note(cursor.nodes[0]!, cursor.frame, cursor.cells[0]!, isNew, high, low, bytes);
     for (let splits = 0; usedBytes(cursor.frame) + bytes > cursor.frame.length; splits++) {
       verify(splits < 4 * MAX_HEIGHT, 'an index node stays full however it is split');
-      this.#splitOnce(high, low);
+      const leaf = cursor.nodes[0]!;
+      this.#splitOnce([high, low], isNew);
       this.find(high, low);
+      this.#runs.follow(leaf, cursor.nodes[0]!);
     }
-    const leaf = cursor.nodes[0]!;
-    this.#grownLeaves[leaf % GROWTH_SLOTS] = leaf;
-    return (this.#grownCells[leaf % GROWTH_SLOTS] = cursor.cells[0]!);
+    return cursor.cells[0]!;
   }
 
   /** Splits the lowest node on the cursor's way whose parent has room, or else grows a new root. */
-  #splitOnce(high: number, low: number): void {
+  #splitOnce(key: Key, isNew: boolean): void {
     const { cache } = this.#parts;
     const { nodes, rootLevel } = this.#cursor;
     this.#cursor.invalidate();
     for (let level = 0; level < rootLevel; level++) {
       const parent = cache.get(nodes[level + 1]!, false);
-      if (usedBytes(parent) + SLOT_BYTES + CHILD_BYTES <= parent.length) return this.#split(level, high, low);
+      if (usedBytes(parent) + SLOT_BYTES + CHILD_BYTES <= parent.length) return this.#split(level, key, isNew);
     }
     verify(rootLevel + 1 < MAX_HEIGHT, 'the index is too deep');
     const record = new ByteWriter();
@@ -199,42 +203,34 @@ export class Tree {
     this.#spareFrame.copy(cache.claim(this.root, false));
   }
 
-  #split(level: number, high: number, low: number): void {
-    const { cache, counters, records, table } = this.#parts;
+  #split(level: number, growing: Key, isNew: boolean): void {
+    const { cache, counters, records, shape, table } = this.#parts;
     const { cells, nodes } = this.#cursor;
     const source = nodes[level]!;
-    this.#groups.makeRoomBeside(table.node(source));
-
     const upper = this.#spareFrame;
     cache.get(source, false).copy(upper);
-    const cell = this.#splitPoint(upper, source, cells[level]!);
-    if (cell < cellCount(upper)) [high, low] = [keyHigh(upper, cell), keyLow(upper, cell)];
+    const point = level === 0 ? this.#runs.splitPoint(source, upper, cells[0]!, isNew, growing) : middleOf(upper);
+    const { cell, key } = point;
+    const skipsLog = point.startsRun && this.#skipsLogInRuns;
+    this.#groups.makeRoomBeside(table.node(source), skipsLog);
     dropCells(upper, 0, cell);
 
     const ghost = table.newId();
-    const logBytes = loggedBytes(table.node(source)) + records.of(source).length;
+    const logBytes = loggedBytes(table.node(source)) + records.bytesOf(source);
     table.addGhost(ghost, { kind: 'ghost', source, logBytes, cell });
+    if (skipsLog) records.raiseBudget(ghost, RUN_BUDGET_NODES * shape.nodeBytes);
     encodeSplit(this.#record, cell);
     this.#change(source);
-    encodeInsert(this.#record, cells[level + 1]! + 1, high, low, childValue(ghost));
+    encodeInsert(this.#record, cells[level + 1]! + 1, ...key, childValue(ghost));
     this.#change(nodes[level + 1]!);
     upper.copy(cache.claim(ghost, false));
     counters.nodeSplits++;
   }
 
-  /** The middle by bytes, unless keys are ascending: then nothing more will come to what lies behind them. */
-  #splitPoint(frame: Buffer, node: number, growingCell: number): number {
-    let middle = 1;
-    while (middle < cellCount(frame) - 1 && 2 * usedBytes(frame, middle) < usedBytes(frame)) middle++;
-    const step = growingCell - this.#grownCells[node % GROWTH_SLOTS]!;
-    const ascending = node === this.#grownLeaves[node % GROWTH_SLOTS] && (step === 0 || step === 1);
-    return ascending ? Math.max(middle, growingCell) : middle;
-  }
-
   #retire(node: number): void {
     this.#cursor.invalidate();
     this.#parts.cache.forget(node);
-    this.#parts.table.retire(this.#parts.table.node(node));
+    this.#parts.table.retire({ id: node });
   }
 
   /** A root with one child hands over to it. */

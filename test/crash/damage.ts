@@ -53,7 +53,7 @@ export function makeSpecimen(seed: number): Specimen {
   const { table } = volume.store.engine.index.parts;
   for (const { pages, nodes } of table.groups()) {
     blocks.nodes.push(...pages, ...pages, ...pages);
-    blocks.sectors.push(...nodes.flatMap(({ sectors }) => sectors.map((sector) => table.pageOf(sector))));
+    blocks.sectors.push(...nodes.flatMap(({ sectors }) => sectors.map(({ page }) => page)));
   }
   return { seed, device, model: workload.model, blocks, crashed };
 }

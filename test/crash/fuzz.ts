@@ -76,7 +76,7 @@ export const SPOILERS = {
 
   node(volume: Volume, _: Specimen, random: Random) {
     whileMounted(volume, ({ engine }) => {
-      const { table } = engine.index.parts;
+      const { medium, records, table } = engine.index.parts;
       const level = random.pick([0, 0, 1]);
       const nodes = [...table.groups()].filter((group) => group.level === level).flatMap((group) => group.nodes);
       const { group, origin, sectors } = random.pick(nodes) ?? table.node(engine.index.tree.root);
@@ -84,11 +84,18 @@ export const SPOILERS = {
       const piece = sector ?? (origin.kind === 'image' ? origin : undefined);
       if (piece === undefined) return;
       for (const stream of engine.log.streams) stream.drain();
-      const pages = sector ? [table.pageOf(sector)] : group.pages;
-      const start = 'location' in piece ? (piece.location * 512) % 4096 : piece.offset;
+      const pages = sector ? [sector.page] : group.pages;
+      const start = piece.offset;
       const bytes = Buffer.concat(pages.map((page) => readBlock(volume.device, page)));
       Object.assign(piece, { checksum: checksum(mutate(bytes.subarray(start, start + piece.bytes), random)) });
       pages.forEach((page, index) => volume.device.corrupt(page, (into) => bytes.copy(into, 0, index * 4096)));
+      // The table takes the new checksum, and the group keeps its pages and its records.
+      const buffered = group.nodes.map(({ id }) => [id, Buffer.from(records.of(id))] as const);
+      const { release } = medium;
+      medium.release = () => {};
+      table.setGroup(group);
+      medium.release = release;
+      for (const [id, log] of buffered) if (log.length > 0) records.add(id, log, log.length);
     });
   },
 

@@ -1,13 +1,13 @@
 // The rules and algorithms of "Dynamic In-Page Logging for B+-tree Index", on nodes of four entries as in its figures.
 import { expect, it } from 'vitest';
-import { freeSectors, sectorCount } from '../../src/index/group.js';
+import { logAreaBytes, sectorCount } from '../../src/index/group.js';
 import { newIndex, PageMedium, TINY_SHAPE } from './fixture.js';
 
 const VALUE = Buffer.alloc(110);
 
 /** As in the figures, a change can be written to the log area at once. */
 function withKeys(keys) {
-  const rig = newIndex({ medium: new PageMedium(512), bufferBytes: 0, frameCount: 2 });
+  const rig = newIndex({ medium: new PageMedium(512), bufferBytes: 0, frameCount: 2, logLayout: 'chained' });
   for (const key of keys) rig.index.tree.put(0, key, VALUE);
   const { table, counters } = rig.index.parts;
   const leafGroups = () => [...table.groups()].filter(({ level }) => level === 0);
@@ -44,14 +44,14 @@ it('rebuilds a ghost from its source as it was at the split (Section 5.2)', () =
 
 it('cleanses a group whose log area is full, which embodies its ghosts and shrinks the area (Algorithm 3)', () => {
   const { tree, settle, kinds, leafGroups, counters } = withKeys([40, 10, 30, 20, 35]);
-  expect(freeSectors(leafGroups()[0], TINY_SHAPE)).toBe(4);
+  expect(logAreaBytes(leafGroups()[0], TINY_SHAPE)).toBe(4 * 512);
   for (let round = 1; counters.cleansings === 0; round++) {
     expect(round).toBeLessThan(6);
     tree.put(0, 10, Buffer.alloc(110, round));
     settle();
   }
   expect(kinds()).toEqual([['image', 'image']]);
-  expect(freeSectors(leafGroups()[0], TINY_SHAPE)).toBe(3);
+  expect(logAreaBytes(leafGroups()[0], TINY_SHAPE)).toBe(3 * 512);
 });
 
 it('splits a full group in halves before it splits a node there (Algorithms 1 and 2)', () => {

@@ -54,7 +54,18 @@ export function newIndex(overrides = {}) {
   };
   const index = new LoggedIndex(options);
   index.tree.plant();
-  const runs = [];
+  /** The runs from the last whole checkpoint on, and that checkpoint's later slices. */
+  let [runs, slices] = [[], []];
+  /** A checkpoint that is under way. */
+  let begun;
+  const encoded = (encode) => {
+    const out = new ByteWriter();
+    encode(out);
+    return out.view();
+  };
+  const adoptIfWhole = () => {
+    if (!rig.index.hasSlices) [{ runs, slices }, begun] = [begun, undefined];
+  };
   const rig = {
     index,
     medium: options.medium,
@@ -62,14 +73,30 @@ export function newIndex(overrides = {}) {
       while (rig.index.sectors.hasWork) rig.index.sectors.step();
     },
     commit(whole = runs.length === 0) {
-      const run = new ByteWriter();
-      rig.index.encode(run, whole);
-      runs.splice(whole ? 0 : runs.length, Infinity, run.view());
-      return run.length;
+      if (whole) {
+        rig.beginCheckpoint();
+        while (begun) rig.continueCheckpoint();
+      } else {
+        runs.push(encoded((out) => rig.index.encode(out, false)));
+        begun?.runs.push(runs.at(-1));
+      }
+      return runs.at(-1).length;
+    },
+    /** Call it straight after a commit. */
+    beginCheckpoint() {
+      begun = { runs: [encoded((out) => rig.index.encode(out, true))], slices: [] };
+      adoptIfWhole();
+    },
+    continueCheckpoint() {
+      if (!begun) return;
+      begun.slices.push(encoded((out) => rig.index.encodeSlice(out)));
+      adoptIfWhole();
     },
     /** Starts again from what was committed. */
     recover() {
       rig.index = new LoggedIndex(options);
+      begun = undefined;
+      for (const slice of slices) rig.index.replaySlice(new ByteReader(slice));
       for (const run of runs) rig.index.replay(new ByteReader(run));
     },
     /** The cells as the medium has them. It fails on any damage, and on any byte that is not accounted for. */

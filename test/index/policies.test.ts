@@ -11,7 +11,14 @@ const KEYS_PER_LEAF = 35;
 /** Twelve full leaves, three to a group and all written out, behind a cache of three. */
 function settled(options) {
   const shape = { nodeBytes: 4096, groupBytes: 32_768 };
-  const rig = newIndex({ shape, medium: new PageMedium(2048), frameCount: 3, bufferBytes: 1 << 20, ...options });
+  const rig = newIndex({
+    shape,
+    medium: new PageMedium(2048),
+    frameCount: 3,
+    bufferBytes: 1 << 20,
+    logLayout: 'chained',
+    ...options,
+  });
   const { tree, parts, groups, cleanser } = rig.index;
   const model = Array.from({ length: LEAVES * KEYS_PER_LEAF }, () => Buffer.alloc(100));
   model.forEach((value, key) => tree.put(0, key, value));
@@ -112,7 +119,7 @@ describe("the log's layout", () => {
     const { parts } = rig.index;
     rig.change(0, 1);
     const [sector] = rig.node(0).sectors;
-    rig.medium.pages.get(parts.table.pageOf(sector))[(sector.location % 4) * 512] ^= 1;
+    rig.medium.pages.get(sector.page)[sector.offset] ^= 1;
     parts.records.urge(rig.node(0).id);
     rig.index.sectors.step();
     expect(parts.counters.cleansings).toBe(1);

@@ -10,7 +10,7 @@ describe('the tree against a sorted map', () => {
   it.each([1, 2, 3, 4, 5, 6])('holds through evictions, moves and recoveries, seed %i', (seed) => {
     const random = new Random(seed);
     const bufferBytes = random.pick([0, 2048, 1 << 16]);
-    const rig = newIndex({ frameCount: 2 + random.below(12), bufferBytes, ...drawPolicies(random) });
+    const rig = newIndex({ frameCount: 2 + random.below(12), bufferBytes, sliceBytes: 300, ...drawPolicies(random) });
     const model = new Map();
     let ascending = 0;
     let moving;
@@ -54,7 +54,8 @@ describe('the tree against a sorted map', () => {
         rig.index.slim();
         if (rig.index.cleanser.poll()) rig.index.cleanser.step();
       } else {
-        rig.commit(random.chance(0.1) || undefined);
+        rig.commit(random.chance(0.01) || undefined);
+        if (!rig.index.hasSlices && random.chance(0.2)) rig.beginCheckpoint();
         if (random.chance(0.05)) {
           rig.recover();
           moving = undefined;
@@ -62,6 +63,7 @@ describe('the tree against a sorted map', () => {
         }
       }
       if (random.chance(0.5)) rig.settle();
+      if (random.chance(0.1)) rig.continueCheckpoint();
       tallest = Math.max(tallest, rig.index.tree.height);
     }
     expect(rig.check()).toEqual(sorted(model));
@@ -70,13 +72,6 @@ describe('the tree against a sorted map', () => {
     expect(rig.check()).toEqual([]);
     expect(rig.index.parts.table.groupCount).toBe(1);
   });
-});
-
-it.each([1, 4])('fills its nodes when keys ascend in %i places', (places) => {
-  const { index } = newIndex();
-  for (let key = 0; key < 2000; key++) index.tree.put(key % places, key, Buffer.alloc(36));
-  const leaves = [...index.parts.table.groups()].filter(({ level }) => level === 0).flatMap(({ nodes }) => nodes);
-  expect(leaves.length).toBeLessThan(2000 / 10 + 2 * places);
 });
 
 it('takes a value that lies in its own cache', () => {

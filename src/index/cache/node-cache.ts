@@ -50,7 +50,7 @@ export class NodeCache {
 
   get dirtyCount(): number {
     let count = 0;
-    for (const node of this.#parts.records.oldestFirst()) if (this.#frames.has(node)) count++;
+    for (const node of this.#frames.keys()) if (this.#parts.records.has(node)) count++;
     return count;
   }
 

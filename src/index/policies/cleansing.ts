@@ -1,9 +1,10 @@
 // When a group is cleansed before its log area is full. That costs a rewrite, and makes later misses cheaper.
 // A policy only names groups, which may be gone by then: the index cleanses them in the background.
-import { type Group, freeSectors, type IndexNode, sectorCount } from '../group.js';
+import { type Group, type IndexNode, logAreaBytes, sectorCount, usedLogBytes } from '../group.js';
 import type { NodeLoad } from '../node-loader.js';
 import type { NodeParts } from '../parts.js';
 import { PROGRAM_TO_READ_COST } from '../shape.js';
+import { Round } from '../table/id-map.js';
 
 export interface CleansingPolicy {
   /** A miss has loaded the node. Returns whether its group should be cleansed. */
@@ -40,22 +41,29 @@ export class AsReadsDominate implements CleansingPolicy {
       this.#fillFactor = readShare === 1 ? 0 : readShare >= 0.9 ? 0.25 : readShare >= 0.8 ? 0.5 : 1;
       this.#misses = 0;
     }
-    const used = sectorCount(group);
-    return used > this.#fillFactor * (used + freeSectors(group, shape));
+    return usedLogBytes(group) > this.#fillFactor * logAreaBytes(group, shape);
   }
 }
+
+/** Reads that are spread over more groups than this would take very long to pay for any. */
+const MAX_ACCOUNTS = 8192;
 
 /**
  * Koltsidas and Viglas's conservative algorithm. A group counts the reads that its log has cost, less the node writes
  * that it has saved, and is cleansed once that would have paid for it.
  */
 export class OnceReadsHavePaid implements CleansingPolicy {
-  /** A cleansing makes a new group, which starts a new account. */
-  readonly #accounts = new WeakMap<Group, { reads: number; logBytes: Map<number, number> }>();
+  /** By group id. A cleansing starts a new account. */
+  readonly #accounts = new Map<number, { version: number; reads: number; logBytes: Map<number, number> }>();
 
   missed({ group, id }: IndexNode, { logBytes, extraPages }: NodeLoad): boolean {
-    let account = this.#accounts.get(group);
-    if (account === undefined) this.#accounts.set(group, (account = { reads: 0, logBytes: new Map() }));
+    const { version } = group;
+    let account = this.#accounts.get(group.id);
+    if (account?.version !== version) {
+      if (extraPages === 0 && logBytes === 0) return false;
+      if (this.#accounts.size === MAX_ACCOUNTS) this.#accounts.clear();
+      this.#accounts.set(group.id, (account = { version, reads: 0, logBytes: new Map() }));
+    }
     const rewrite = group.pages.length * (1 + PROGRAM_TO_READ_COST);
     const hasChanged = logBytes !== (account.logBytes.get(id) ?? logBytes);
     account.logBytes.set(id, logBytes);
@@ -64,15 +72,20 @@ export class OnceReadsHavePaid implements CleansingPolicy {
   }
 }
 
+const GROUPS_PER_MOMENT = 256;
+
 /** Ross's background reorganizer: any group with a log, when no node was used since the last spare moment. */
 export class WhenIdle implements CleansingPolicy {
   #accessesBefore = -1;
+  #groups: Round | undefined;
 
   spare({ counters, table }: NodeParts): Group | undefined {
     const accesses = counters.hits + counters.misses;
     const isIdle = accesses === this.#accessesBefore;
     this.#accessesBefore = accesses;
-    if (isIdle) for (const group of table.groups()) if (sectorCount(group) > 0) return group;
+    for (const id of (this.#groups ??= new Round(table.groupIds)).next(isIdle ? GROUPS_PER_MOMENT : 0)) {
+      if (sectorCount(table.group(id)) > 0) return table.group(id);
+    }
     return undefined;
   }
 }

@@ -1,38 +1,42 @@
 // Which records leave memory first, when the delayed-write buffer is full.
-import type { Group, IndexNode } from '../group.js';
 
 export interface Buffered {
-  readonly node: IndexNode;
+  readonly node: number;
+  readonly group: number;
   readonly bytes: number;
+  /** Larger for a node that has been dirty for longer. */
+  readonly age: number;
 }
 
 export interface FlushOrder {
-  /** Takes the nodes in the order in which they became dirty, and puts those first that should go first. */
+  /** Puts those first that should go first. */
   rank(nodes: Buffered[]): Buffered[];
 }
 
+const olderFirst = (one: Buffered, other: Buffered) => other.age - one.age;
+
 export class OldestFirst implements FlushOrder {
   rank(nodes: Buffered[]): Buffered[] {
-    return nodes;
+    return nodes.sort(olderFirst);
   }
 }
 
 /** ZKV's choice among its delta buffers. It fills sectors best. */
 export class LargestFirst implements FlushOrder {
   rank(nodes: Buffered[]): Buffered[] {
-    return nodes.sort((one, other) => other.bytes - one.bytes);
+    return nodes.sort((one, other) => other.bytes - one.bytes || olderFirst(one, other));
   }
 }
 
 /** After the HF-Tree, which moves a group's updates as a group. Siblings' sectors then share pages. */
 export class FullestGroupFirst implements FlushOrder {
   rank(nodes: Buffered[]): Buffered[] {
-    const groups = new Map<Group, { bytes: number; nodes: Buffered[] }>();
-    for (const buffered of nodes) {
-      const group = groups.get(buffered.node.group) ?? { bytes: 0, nodes: [] };
+    const groups = new Map<number, { bytes: number; nodes: Buffered[] }>();
+    for (const buffered of nodes.sort(olderFirst)) {
+      const group = groups.get(buffered.group) ?? { bytes: 0, nodes: [] };
       group.bytes += buffered.bytes;
       group.nodes.push(buffered);
-      groups.set(buffered.node.group, group);
+      groups.set(buffered.group, group);
     }
     return [...groups.values()].sort((one, other) => other.bytes - one.bytes).flatMap((group) => group.nodes);
   }

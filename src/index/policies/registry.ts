@@ -4,10 +4,13 @@ import { KIB } from '../../base/size.js';
 import type { NodeParts } from '../parts.js';
 import { AsReadsDominate, type CleansingPolicy, OnceReadsHavePaid, WhenFull, WhenIdle } from './cleansing.js';
 import { FullestGroupFirst, LargestFirst, OldestFirst } from './flush-order.js';
-import { CarriedForward, Chained } from './log-layout.js';
+import { CarriedForward, Chained, type LogLayout, Packed } from './log-layout.js';
 
 export const FLUSH_ORDERS = { oldest: OldestFirst, largest: LargestFirst, 'fullest-block': FullestGroupFirst };
-export const LOG_LAYOUTS = { chained: Chained, carried: CarriedForward };
+export const LOG_LAYOUTS = { chained: Chained, carried: CarriedForward, packed: Packed } satisfies Record<
+  string,
+  new (parts: NodeParts, bufferBytes: number) => LogLayout
+>;
 export const CLEANSINGS = {
   full: WhenFull,
   'read-share': AsReadsDominate,
@@ -27,7 +30,7 @@ export interface WritePolicies {
 export const DEFAULT_POLICIES: WritePolicies = {
   nodeBudgetBytes: 2 * KIB,
   flushOrder: 'largest',
-  logLayout: 'chained',
+  logLayout: 'packed',
   cleansing: 'read-cost',
 };
 

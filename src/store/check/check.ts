@@ -3,7 +3,7 @@ import { checksum } from '../../base/checksum.js';
 import { Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex, type KeyRange } from '../../index/check.js';
-import { SECTOR_BYTES } from '../../index/shape.js';
+import { spanOf } from '../../index/group.js';
 import { isClass, Stream } from '../../log/segment.js';
 import { Chunk, isOnDevice, LOST, MapEntry } from '../objects/chunk.js';
 import type { Engine } from '../engine.js';
@@ -99,7 +99,7 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
   for (const { pages, nodes } of table.groups()) {
     for (const page of pages) account(() => claim(page, BLOCK_BYTES, (stream) => stream === Stream.Nodes));
     for (const sector of nodes.flatMap((node) => node.sectors)) {
-      account(() => claim(table.pageOf(sector), SECTOR_BYTES, (stream) => stream === Stream.Sectors));
+      account(() => claim(sector.page, spanOf(sector), (stream) => stream === Stream.Sectors));
     }
   }
   // With part of the index unread, the sums cannot be expected to agree.

@@ -4,7 +4,7 @@ import { Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex, type Key } from '../../index/check.js';
 import { NodeDamage } from '../../index/node-loader.js';
-import { SECTOR_BYTES } from '../../index/shape.js';
+import { spanOf } from '../../index/group.js';
 import { isClass, type Segment, Stream } from '../../log/segment.js';
 import { Chunk, countBits, isOnDevice, MapEntry } from '../objects/chunk.js';
 import type { Engine } from '../engine.js';
@@ -104,7 +104,7 @@ function recount({ counters, index, log, map }: Engine): { unsound: Key[]; pendi
   for (const { pages, nodes } of table.groups()) {
     for (const page of pages) claimPage(page, BLOCK_BYTES, Stream.Nodes);
     for (const sector of nodes.flatMap((node) => node.sectors)) {
-      claimPage(table.pageOf(sector), SECTOR_BYTES, Stream.Sectors);
+      claimPage(sector.page, spanOf(sector), Stream.Sectors);
     }
   }
   index.tree.cellBytes = checkIndex(index, {
