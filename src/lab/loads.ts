@@ -1,9 +1,12 @@
-// Seeded loads on the filesystem. File data is zeros, which cost the in-memory device nothing.
+// Seeded loads on the filesystem. File data is fresh noise, so the store can save none of it.
 import { Random } from '../base/random.js';
 import { BLOCK_BYTES, MIB } from '../base/size.js';
 import { ROOT } from '../fs/filesystem.js';
 import type { OnProgress } from './experiment.js';
+import { Noise } from './noise.js';
+import { shuffled } from './shuffle.js';
 import type { Volume } from './volume.js';
+import { Zipf } from './zipf.js';
 
 /** Runs on the volume that was filled, or on any copy of it. */
 export type Run = (volume: Volume, onProgress: OnProgress) => void;
@@ -14,7 +17,6 @@ export interface Load {
 }
 
 const CALLER = { uid: 0, gid: 0 };
-const ZEROS = Buffer.alloc(MIB);
 const MIN_DEVICE_BYTES = 64 * MIB;
 const OPERATIONS_PER_FSYNC = 100;
 
@@ -31,33 +33,36 @@ function postmark(scale: number): Load {
   const [leastBytes, mostBytes] = [500, 10_000];
   const contents = Buffer.alloc(mostBytes);
 
-  function create({ fs }: Volume, number: number, random: Random): File {
+  function create({ fs }: Volume, number: number, random: Random, noise: Noise): File {
     const name = Buffer.from(String(number));
     const inode = fs.create(ROOT, name, 0o644, CALLER).number;
     return {
       name,
       inode,
-      bytes: fs.write(inode, 0, ZEROS.subarray(0, leastBytes + random.below(mostBytes - leastBytes))),
+      bytes: fs.write(inode, 0, noise.bytes(leastBytes + random.below(mostBytes - leastBytes))),
     };
   }
 
   function run(volume: Volume, onProgress: OnProgress, files: File[]): void {
     const { fs } = volume;
-    const random = new Random(2);
+    const [random, noise] = [new Random(2), new Noise(2)];
     for (let done = 0; done < transactions; done++) {
       const file = random.pick(files);
-      if (random.chance(0.5)) fs.read(file.inode, 0, contents);
-      else file.bytes += fs.write(file.inode, file.bytes, ZEROS.subarray(0, random.below(mostBytes - file.bytes)));
-      volume.requested();
-      if (files.length === 1 || random.chance(0.5)) {
-        files.push(create(volume, fileCount + done, random));
+      const { bytes } = file;
+      const isRead = random.chance(0.5);
+      if (isRead) fs.read(file.inode, 0, contents);
+      else file.bytes += fs.write(file.inode, bytes, noise.bytes(random.below(mostBytes - bytes)));
+      volume.requested(isRead ? bytes : file.bytes - bytes);
+      const creates = files.length === 1 || random.chance(0.5);
+      if (creates) {
+        files.push(create(volume, fileCount + done, random, noise));
       } else {
         const place = random.below(files.length);
         fs.unlink(ROOT, files[place]!.name);
         files[place] = files.at(-1)!;
         files.pop();
       }
-      if (volume.requested() % OPERATIONS_PER_FSYNC === 0) fs.fsync();
+      if (volume.requested(creates ? files.at(-1)!.bytes : 0) % OPERATIONS_PER_FSYNC === 0) fs.fsync();
       onProgress(done / transactions);
     }
   }
@@ -65,8 +70,8 @@ function postmark(scale: number): Load {
   return {
     deviceBytes: MIN_DEVICE_BYTES + 256 * MIB * scale,
     fill(volume) {
-      const random = new Random(1);
-      const files = Array.from({ length: fileCount }, (_, number) => create(volume, number, random));
+      const [random, noise] = [new Random(1), new Noise(1)];
+      const files = Array.from({ length: fileCount }, (_, number) => create(volume, number, random, noise));
       return (copy, onProgress) =>
         run(
           copy,
@@ -83,21 +88,39 @@ interface Phase {
   readonly readShare: number;
 }
 
-function randomBlocks(scale: number, phases: readonly Phase[]): Load {
+/** Chooses the block of each request. */
+type Spread = (blockCount: number, random: Random) => (isRead: boolean) => number;
+
+const evenly: Spread = (blockCount, random) => () => random.below(blockCount);
+
+/** About what one index node maps. */
+const REGION_BLOCKS = 256;
+
+/** Zipf distributions over the file's regions, one for reads and one for writes, as FD-Buffer's paper has over pages. */
+function byRegion(readSkew: number, writeSkew: number): Spread {
+  return (blockCount, random) => {
+    const regions = shuffled(blockCount / REGION_BLOCKS, random);
+    const [reads, writes] = [new Zipf(regions.length, readSkew), new Zipf(regions.length, writeSkew)];
+    return (isRead) => regions[(isRead ? reads : writes).draw(random)]! * REGION_BLOCKS + random.below(REGION_BLOCKS);
+  };
+}
+
+function randomBlocks(scale: number, phases: readonly Phase[], spread = evenly): Load {
   const mebibytes = Math.ceil(256 * scale);
   const blockCount = (mebibytes * MIB) / BLOCK_BYTES;
   const total = phases.reduce((sum, { passes }) => sum + passes * blockCount, 0);
-  const written = ZEROS.subarray(0, BLOCK_BYTES);
   const read = Buffer.alloc(BLOCK_BYTES);
 
   function run(volume: Volume, onProgress: OnProgress, inode: number): void {
-    const random = new Random(2);
+    const [random, noise] = [new Random(2), new Noise(2)];
+    const nextBlock = spread(blockCount, random);
     for (const { passes, readShare } of phases) {
       for (let done = 0; done < passes * blockCount; done++) {
-        const offset = random.below(blockCount) * BLOCK_BYTES;
-        if (random.chance(readShare)) volume.fs.read(inode, offset, read);
-        else volume.fs.write(inode, offset, written);
-        onProgress(volume.requested() / total);
+        const isRead = random.chance(readShare);
+        const offset = nextBlock(isRead) * BLOCK_BYTES;
+        if (isRead) volume.fs.read(inode, offset, read);
+        else volume.fs.write(inode, offset, noise.bytes(BLOCK_BYTES));
+        onProgress(volume.requested(BLOCK_BYTES) / total);
       }
       volume.pause();
     }
@@ -107,7 +130,9 @@ function randomBlocks(scale: number, phases: readonly Phase[]): Load {
     deviceBytes: MIN_DEVICE_BYTES + 1.5 * mebibytes * MIB,
     fill({ fs }) {
       const inode = fs.create(ROOT, Buffer.from('file'), 0o644, CALLER).number;
-      for (let offset = 0; offset < mebibytes * MIB;) offset += fs.write(inode, offset, ZEROS.subarray(offset % MIB));
+      const noise = new Noise(1);
+      for (let offset = 0; offset < mebibytes * MIB;)
+        offset += fs.write(inode, offset, noise.bytes(MIB - (offset % MIB)));
       return (copy, onProgress) => run(copy, onProgress, inode);
     },
   };
@@ -122,6 +147,8 @@ export const LOADS = {
   overwrite: (scale: number) => randomBlocks(scale, [{ passes: 2.5, readShare: 0 }]),
   'mostly-reads': (scale: number) => randomBlocks(scale, [{ passes: 3, readShare: 0.9 }]),
   bursts: (scale: number) => randomBlocks(scale, [BURST, READS, BURST, BURST, BURST, READS]),
+  skewed: (scale: number) => randomBlocks(scale, [{ passes: 3, readShare: 0.85 }], byRegion(0.4, 1.2)),
+  'hot-writes': (scale: number) => randomBlocks(scale, [{ passes: 3, readShare: 0.5 }], byRegion(0, 1.2)),
 };
 
 export type LoadName = keyof typeof LOADS;

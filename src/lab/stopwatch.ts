@@ -49,6 +49,12 @@ export class Stopwatch {
     this.#bytes += bytes;
   }
 
+  /** No request waited for what the drive did since the last, and it does not count. */
+  skip(): void {
+    this.#startedAt += this.clock.now() - this.#lastAt;
+    this.#lastAt = this.clock.now();
+  }
+
   /** The rates also pay for what came after the last request, such as a last commit. */
   get timing(): Timing {
     const seconds = (this.clock.now() - this.#startedAt) / US_PER_SECOND;

@@ -1,5 +1,8 @@
 import type { Random } from '../base/random.js';
 
+/** The exponent of the Yahoo! Cloud Serving Benchmark, which several papers use. */
+export const YCSB_SKEW = 0.99;
+
 /** Draws ranks from 0 up, rank r in proportion to 1 / (r + 1)^skew. A draw takes constant time on average. */
 export class Zipf {
   readonly #cumulative: Float64Array;

@@ -1,32 +1,9 @@
 import { type Command, Option } from 'commander';
 import { addExamples, type CommandDefinition } from '../definition.js';
+import { CACHE_EXPERIMENTS, INDEX_EXPERIMENTS, LOADS } from '../lab/choices.js';
+import { modelOption } from '../lab/model-option.js';
 import { choice, integer, listOf, number } from '../parsers.js';
 
-const INDEX_EXPERIMENTS = {
-  insert: "the d-IPL paper's random inserts, on its NAND",
-  delete: 'its mixes of inserts and deletes',
-  search: 'its random searches, before and after cleansing',
-  zoned: 'the filesystem on zones, with every appended byte counted',
-  ablation: 'the same, with d-IPL, FD-Buffer and delayed writes each switched off',
-  budget: 'on zones: the records that a node may gather',
-  order: 'on zones: which records leave memory first',
-  layout: "on zones: how a node's log lies",
-  cleansing: 'on zones: when a block is cleansed',
-};
-
-const CACHE_EXPERIMENTS = {
-  paper: "the FD-Buffer paper's default set-up",
-  writes: 'from 1% to 99% writes',
-  asymmetry: 'a write costs from 1 to 128 reads',
-  skew: 'flatter and steeper distributions',
-  changing: 'the write share or the asymmetry changes on the way',
-  filesystem: "the filesystem's node accesses under a postmark-like load",
-};
-
-export type IndexExperiment = keyof typeof INDEX_EXPERIMENTS;
-export type CacheExperiment = keyof typeof CACHE_EXPERIMENTS;
-
-const LOADS = ['postmark', 'overwrite', 'mostly-reads', 'bursts'] as const;
 const SEED = integer(0, 2 ** 31 - 1);
 
 function addLab(lab: Command, name: string, summary: string, experiments: Record<string, string>): Command {
@@ -46,11 +23,13 @@ export default {
   examples: ['varve lab index', 'varve lab cache'],
   define(lab) {
     const index = addLab(lab, 'index', 'count what the index reads and writes, beside its rivals', INDEX_EXPERIMENTS)
-      .option('--keys <count>', 'on NAND: keys to insert (default: 1000000)', integer(1, 20_000_000))
-      .option('--frames <count>', 'on NAND: nodes that the cache holds (default: 500)', integer(4, 100_000))
-      .option('--seed <number>', 'on NAND: another random order (default: 1)', SEED)
+      .option('--keys <count>', 'keys to insert (default: 1000000, or 250000 for rivals)', integer(1, 20_000_000))
+      .option('--frames <count>', 'nodes that the cache holds (default: 500, or 4 for rivals)', integer(4, 100_000))
+      .option('--seed <number>', 'another random order (default: 1)', SEED)
+      .option('--fanout <count>', 'rivals: the most entries in a node (default: all that fit)', integer(4, 511))
       .option('--load <names>', `on zones: any of ${LOADS.join(',')}`, listOf(choice(LOADS)))
       .option('--scale <factor>', 'on zones: a smaller or larger load (default: 1)', number(0.01, 16))
+      .addOption(modelOption('on zones: '))
       .action(async (options) => (await import('../lab/index-lab.js')).runIndexLab(options));
     addExamples(index, ['varve lab index --frames 100', 'varve lab index --experiment ablation --load postmark']);
 

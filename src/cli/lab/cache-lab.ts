@@ -1,7 +1,7 @@
 import { CACHE_EXPERIMENTS, type CacheRow, type CacheSetup, PAPER_SETUP } from '../../lab/cache/experiments.js';
 import type { Trial } from '../../lab/experiment.js';
-import type { CacheExperiment } from '../commands/lab.js';
 import { formatPercent, printJson } from '../output/text.js';
+import type { CacheExperiment } from './choices.js';
 import { type Columns, printRows, refuseUnused } from './rows.js';
 import { runTrials } from './trials.js';
 

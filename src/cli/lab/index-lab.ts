@@ -5,15 +5,20 @@ import type { IndexRow } from '../../lab/index/row.js';
 import { ZONED_EXPERIMENTS } from '../../lab/index/zoned.js';
 import type { Trial } from '../../lab/experiment.js';
 import type { LoadName } from '../../lab/loads.js';
-import type { IndexExperiment } from '../commands/lab.js';
+import type { DriveModel } from '../../zns/timing/drive-model.js';
 import { formatCount, formatPercent, printJson } from '../output/text.js';
+import type { IndexExperiment } from './choices.js';
 import { type Columns, printRows, refuseUnused } from './rows.js';
+import { runRivalsLab } from './rivals-lab.js';
+import { TIMING_COLUMNS, TIMING_NOTE } from './timing-columns.js';
 import { runTrials } from './trials.js';
 
 interface Options extends Partial<PaperSetup> {
   readonly experiment: IndexExperiment;
   readonly load?: LoadName[];
   readonly scale?: number;
+  readonly fanout?: number;
+  readonly model?: DriveModel;
   readonly json?: boolean;
 }
 
@@ -44,24 +49,33 @@ const ZONED_COLUMNS: Columns<IndexRow> = {
   'pages read': (row) => formatCount(row.pagesRead),
   'per miss': (row) => row.readsPerMiss!.toFixed(1),
   ...COSTS,
+  throughput: ({ timing }) => TIMING_COLUMNS.throughput({ timing: timing! }),
+  'p99.9': ({ timing }) => TIMING_COLUMNS['p99.9']({ timing: timing! }),
 };
 
 function isOnNand(experiment: IndexExperiment): experiment is keyof typeof NAND_EXPERIMENTS {
   return experiment in NAND_EXPERIMENTS;
 }
 
-export function trialsOf(options: Options): Trial<IndexRow>[] {
-  const { experiment, load, scale = 1 } = options;
+export function trialsOf(options: Options & { experiment: Exclude<IndexExperiment, 'rivals'> }): Trial<IndexRow>[] {
+  const { experiment, load, scale = 1, model } = options;
   if (isOnNand(experiment)) return NAND_EXPERIMENTS[experiment]({ ...PAPER_SETUP, ...options });
-  return ZONED_EXPERIMENTS[experiment]({ loads: load && [...new Set(load)], scale });
+  return ZONED_EXPERIMENTS[experiment]({ loads: load && [...new Set(load)], scale, model });
 }
 
 export async function runIndexLab(options: Options): Promise<void> {
   const { experiment, json } = options;
-  refuseUnused(options, isOnNand(experiment) ? ['load', 'scale'] : Object.keys(PAPER_SETUP));
+  if (experiment === 'rivals' || isOnNand(experiment)) refuseUnused(options, ['load', 'scale', 'model']);
+  else refuseUnused(options, Object.keys(PAPER_SETUP));
+  if (experiment === 'rivals') return runRivalsLab(options);
+  refuseUnused(options, ['fanout']);
   const rows = await runTrials<IndexRow>(import.meta.url, options);
   if (json) printJson(rows);
   else if (isOnNand(experiment)) printRows(rows, NAND_COLUMNS, `Pages are 2 KiB. ${COSTS_NOTE}`);
   else
-    printRows(rows, ZONED_COLUMNS, `Share: index and journal, of all bytes appended. Pages are 4 KiB.\n${COSTS_NOTE}`);
+    printRows(
+      rows,
+      ZONED_COLUMNS,
+      `Share: index and journal, of all bytes appended. Pages are 4 KiB.\n${COSTS_NOTE}\n${TIMING_NOTE}`,
+    );
 }

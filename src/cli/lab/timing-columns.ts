@@ -13,3 +13,5 @@ export const TIMING_COLUMNS = {
   'p99.9': ({ timing }) => formatMicroseconds(timing.p999Us),
   longest: ({ timing }) => formatMicroseconds(timing.maxUs),
 } satisfies Record<string, (row: { timing: Timing }) => string>;
+
+export const TIMING_NOTE = "Times are the modelled drive's alone, with one request at a time.";

@@ -1,6 +1,7 @@
 // A row of `lab index`, priced under both models of Jo, Pandey and Satti, "Analysis and Comparison of Tree Indexing
 // Structures in Flash Memory Models". Their read and write blocks are both one page here.
 import { PROGRAM_TO_READ_COST } from '../../index/shape.js';
+import type { Timing } from '../stopwatch.js';
 
 export interface Counts {
   nodeSplits: number;
@@ -25,6 +26,7 @@ export interface IndexRow extends Counts {
   readonly indexBytes?: number;
   readonly journalBytes?: number;
   readonly readsPerMiss?: number;
+  readonly timing?: Timing;
 }
 
 export function priced(name: string, workload: string, counts: Counts, pageBytes: number): IndexRow {

@@ -5,6 +5,7 @@ import { createCachePolicy } from '../../index/cache/registry.js';
 import type { IndexOptions, LoggedIndex, WritePath } from '../../index/logged-index.js';
 import type { RecordWriter } from '../../index/sector-writer.js';
 import { SECTOR_BYTES } from '../../index/shape.js';
+import type { Store } from '../../store/store.js';
 import { WatchedPolicy } from '../watched-policy.js';
 
 export interface Scheme {
@@ -33,6 +34,24 @@ export function optionsOf({ dIpl, fdBuffer, delayedWrites }: Scheme) {
     ...(!delayedWrites && { bufferBytes: Infinity, nodeBudgetBytes: dIpl ? SECTOR_BYTES : Infinity }),
     ...(!dIpl && { replaceWriter: (path: WritePath) => new WholeNodeWriter(path) }),
   } satisfies Partial<IndexOptions>;
+}
+
+/** The volume was filled by the whole engine. This makes it what the scheme would have left. */
+export function adopt(store: Store, { dIpl, delayedWrites }: Scheme): void {
+  const { index } = store.engine;
+  const { table } = index.parts;
+  for (const group of dIpl ? [] : [...table.groups()]) {
+    store.operate('keep', () => table.holds(group) && index.groups.divide(group, Infinity));
+  }
+  if (!delayedWrites) {
+    const { beforeCommit } = store;
+    store.beforeCommit = () => {
+      beforeCommit();
+      writeAllRecords(index);
+    };
+  }
+  store.operate('keep', () => {});
+  store.commit();
 }
 
 /** Leaves no record in memory, which is what a commit takes without delayed writes. */

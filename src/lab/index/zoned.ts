@@ -1,15 +1,17 @@
 // The index at work in the filesystem on zones, with ten times as many nodes as its cache has frames.
 // Every byte that is appended counts, the journal's and the collector's too.
 import { BLOCK_BYTES } from '../../base/size.js';
+import { CACHE_POLICY_NAMES, createCachePolicy } from '../../index/cache/registry.js';
 import type { IndexOptions } from '../../index/logged-index.js';
 import { POLICY_CHOICES } from '../../index/policies/registry.js';
 import { SECTOR_BYTES } from '../../index/shape.js';
 import type { Store } from '../../store/store.js';
+import { type DriveModel, ZN540 } from '../../zns/timing/drive-model.js';
 import { once, type OnProgress, type Trial } from '../experiment.js';
 import { type LoadName, LOADS } from '../loads.js';
 import { Volume } from '../volume.js';
 import { type IndexRow, priced, since } from './row.js';
-import { D_IPL, ENGINE, optionsOf, PAGE, type Scheme, writeAllRecords } from './schemes.js';
+import { adopt, D_IPL, ENGINE, optionsOf, PAGE, type Scheme } from './schemes.js';
 
 export const NODES_PER_FRAME = 10;
 const MIN_FRAMES = 4;
@@ -18,6 +20,7 @@ export interface ZonedSetup {
   /** Each experiment has its own choice. */
   readonly loads?: readonly LoadName[] | undefined;
   readonly scale: number;
+  readonly model?: DriveModel | undefined;
 }
 
 interface Variant {
@@ -44,43 +47,34 @@ function countersOf(store: Store) {
   return { nodeSplits, blockSplits, cleansings, deviceBytes, indexBytes, journalBytes, ...reads };
 }
 
-/** The volume was filled by the whole engine. This makes it what the scheme would have left. */
-function adopt({ store }: Volume, { dIpl, delayedWrites }: Scheme): void {
-  const { index } = store.engine;
-  const { table } = index.parts;
-  for (const group of dIpl ? [] : [...table.groups()]) {
-    store.operate('keep', () => table.holds(group) && index.groups.divide(group, Infinity));
-  }
-  if (!delayedWrites) {
-    const { beforeCommit } = store;
-    store.beforeCommit = () => {
-      beforeCommit();
-      writeAllRecords(index);
-    };
-  }
-  store.operate('keep', () => {});
-  store.commit();
-}
-
-function measure(filled: ReturnType<typeof fill>, { name, scheme, tune }: Variant, onProgress: OnProgress): IndexRow {
+function measure(
+  filled: ReturnType<typeof fill>,
+  variant: Variant,
+  model: DriveModel,
+  onProgress: OnProgress,
+): IndexRow {
+  const { name, scheme, tune } = variant;
   const frameCount = Math.max(MIN_FRAMES, Math.floor(filled.nodeCount / NODES_PER_FRAME));
-  const volume = new Volume(filled.device.clone(), { frameCount, ...optionsOf(scheme), ...tune?.(filled.nodeCount) });
-  adopt(volume, scheme);
+  const index = { frameCount, ...optionsOf(scheme), ...tune?.(filled.nodeCount) };
+  const volume = new Volume(filled.device.clone(), index, model);
+  adopt(volume.store, scheme);
   const before = countersOf(volume.store);
+  volume.stopwatch.restart();
   filled.run(volume, onProgress);
   volume.store.close();
   const { misses, deviceBytes, indexBytes, journalBytes, ...counts } = since(before, countersOf(volume.store));
   const pagesWritten = (indexBytes + journalBytes) / BLOCK_BYTES;
   const row = priced(name, filled.name, { ...counts, pagesWritten }, BLOCK_BYTES);
-  return { ...row, deviceBytes, indexBytes, journalBytes, readsPerMiss: counts.pagesRead / Math.max(1, misses) };
+  const readsPerMiss = counts.pagesRead / Math.max(1, misses);
+  return { ...row, deviceBytes, indexBytes, journalBytes, readsPerMiss, timing: volume.stopwatch.timing };
 }
 
-function trials({ loads, scale }: ZonedSetup, usual: readonly LoadName[], variants: readonly Variant[]) {
+function trials({ loads, scale, model = ZN540 }: ZonedSetup, usual: readonly LoadName[], variants: readonly Variant[]) {
   return (loads ?? usual).flatMap((load) => {
     const filled = once(() => fill(load, scale));
     return variants.map((variant): Trial<IndexRow> => ({
       label: `${load}, ${variant.name}`,
-      run: (onProgress) => [measure(filled(), variant, onProgress)],
+      run: (onProgress) => [measure(filled(), variant, model, onProgress)],
     }));
   });
 }
@@ -105,6 +99,15 @@ function ablationTrials(setup: ZonedSetup): Trial<IndexRow>[] {
   ]);
 }
 
+function cacheTrials(setup: ZonedSetup): Trial<IndexRow>[] {
+  const variants = CACHE_POLICY_NAMES.map((name): Variant => ({
+    name,
+    scheme: ENGINE,
+    tune: () => ({ createCachePolicy: (context) => createCachePolicy(name, context) }),
+  }));
+  return trials(setup, ['postmark', 'skewed', 'hot-writes'], variants);
+}
+
 /** One decision takes each of its choices, and the others keep their defaults. */
 function policyTrials(decision: keyof typeof POLICY_CHOICES, usual: readonly LoadName[], tune?: Variant['tune']) {
   const variants = POLICY_CHOICES[decision].map((choice): Variant => ({
@@ -118,6 +121,7 @@ function policyTrials(decision: keyof typeof POLICY_CHOICES, usual: readonly Loa
 export const ZONED_EXPERIMENTS = {
   zoned: zonedTrials,
   ablation: ablationTrials,
+  cache: cacheTrials,
   budget: policyTrials('nodeBudgetBytes', WRITE_LOADS),
   // The order matters only when memory is short, as it is on a large volume.
   order: policyTrials('flushOrder', WRITE_LOADS, (nodes) => ({ bufferBytes: (nodes * SECTOR_BYTES) / 2 })),
