@@ -17,9 +17,18 @@ function addLab(lab: Command, name: string, summary: string, experiments: Record
     .addHelpText('after', ['', 'Experiments:', ...lines].join('\n'));
 }
 
+/** A command with one experiment. */
+function addPaper(lab: Command, name: string, summary: string): Command {
+  return lab
+    .command(name)
+    .description(summary)
+    .option('--json', 'print the rows as JSON')
+    .option('--seed <number>', 'another load (default: 1)', SEED);
+}
+
 export default {
   name: 'lab',
-  summary: "run the papers' experiments on the engine's own tree and cache",
+  summary: 'run the experiments of the papers behind varve, and of its rivals',
   examples: ['varve lab index', 'varve lab cache'],
   define(lab) {
     const index = addLab(lab, 'index', 'count what the index reads and writes, beside its rivals', INDEX_EXPERIMENTS)
@@ -44,5 +53,11 @@ export default {
       .option('--seed <number>', 'another trace (default: 1)', SEED)
       .action(async (options) => (await import('../lab/cache-lab.js')).runCacheLab(options));
     addExamples(cache, ['varve lab cache --asymmetry 8 --write-share 0.5', 'varve lab cache --experiment changing']);
+
+    const leaf = addPaper(lab, 'leaf', 'count the comparisons and page writes of three kinds of B+-tree leaf')
+      .option('--leaves <count>', 'single leaves to average over (default: 10)', integer(1, 1000))
+      .option('--changes <count>', 'changes to the tree (default: 10000)', integer(1, 1e6))
+      .action(async (options) => (await import('../lab/leaf-lab.js')).runLeafLab(options));
+    addExamples(leaf, ['varve lab leaf', 'varve lab leaf --changes 5000 --json']);
   },
 } satisfies CommandDefinition;
