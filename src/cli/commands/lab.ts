@@ -59,5 +59,13 @@ export default {
       .option('--changes <count>', 'changes to the tree (default: 10000)', integer(1, 1e6))
       .action(async (options) => (await import('../lab/leaf-lab.js')).runLeafLab(options));
     addExamples(leaf, ['varve lab leaf', 'varve lab leaf --changes 5000 --json']);
+
+    const records = addPaper(lab, 'records', "race AMG-Buffer, which caches tuples, against the engine's page caches")
+      .option('--pages <count>', 'pages in the database (default: 2048)', integer(64, 262_144))
+      .option('--queries <count>', 'the length of a load (default: 100000)', integer(1, 5e7))
+      .option('--threshold <share>', 'a page stays whole if this much was used (default: 0.5)', number(0, 1))
+      .option('--scale <factor>', 'smaller or larger recorded loads (default: 0.25)', number(0.01, 4))
+      .action(async (options) => (await import('../lab/records-lab.js')).runRecordsLab(options));
+    addExamples(records, ['varve lab records', 'varve lab records --threshold 0.25']);
   },
 } satisfies CommandDefinition;
