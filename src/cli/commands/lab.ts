@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { addExamples, type CommandDefinition } from '../definition.js';
 import { CACHE_EXPERIMENTS, INDEX_EXPERIMENTS, LOADS } from '../lab/choices.js';
 import { modelOption } from '../lab/model-option.js';
-import { choice, integer, listOf, number } from '../parsers.js';
+import { choice, integer, listOf, number, size } from '../parsers.js';
 
 const SEED = integer(0, 2 ** 31 - 1);
 
@@ -67,5 +67,14 @@ export default {
       .option('--scale <factor>', 'smaller or larger recorded loads (default: 0.25)', number(0.01, 4))
       .action(async (options) => (await import('../lab/records-lab.js')).runRecordsLab(options));
     addExamples(records, ['varve lab records', 'varve lab records --threshold 0.25']);
+
+    const results = addPaper(lab, 'results', "cache queries' results in RAM and flash, with and without a scheduler")
+      .option('--queries <count>', 'queries to run (default: 30)', integer(1, 1000))
+      .option('--clusters <count>', 'groups of queries that start alike (default: 3)', integer(1, 1000))
+      .option('--facts <count>', 'rows that stand for the fact table (default: 60000)', integer(1000, 5e6))
+      .option('--ram <size>', "the first tier (default: each of the paper's, or 4G with --flash)", size)
+      .option('--flash <size>', "the second tier (default: each of the paper's, or 8G with --ram)", size)
+      .action(async (options) => (await import('../lab/results-lab.js')).runResultsLab(options));
+    addExamples(results, ['varve lab results', 'varve lab results --ram 256M --flash 4G']);
   },
 } satisfies CommandDefinition;
