@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
+import { whyNodeIsTooOld } from '../../bin/node-version.js';
 import { ROOT, run, say } from './run.js';
 
 /** What a mounted volume under load needs: each program or library, and its Debian package. */
@@ -64,15 +65,36 @@ export function aptGet(words, cwd) {
   run('apt-get', ['-qq', '-o', 'DPkg::Lock::Timeout=120', ...words], { cwd, env });
 }
 
+const changedAtMs = (path) => statSync(join(ROOT, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+
 /** Installs npm's packages if they are missing or older than the lock file, and compiles what has changed. */
 export function build() {
-  const changedAtMs = (path) => statSync(join(ROOT, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  const hasCompiler = changedAtMs('node_modules/typescript') > 0;
-  if (!hasCompiler || changedAtMs('node_modules/.package-lock.json') < changedAtMs('package-lock.json')) {
-    say('Installing npm packages');
-    run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'], { cwd: ROOT, ...TO_STDERR });
-  }
+  const isStale = changedAtMs('node_modules/.package-lock.json') < changedAtMs('package-lock.json');
+  if (!hasCompiler() || isStale) installPackages();
+  compile();
+}
+
+export function hasCompiler() {
+  return changedAtMs('node_modules/typescript') > 0;
+}
+
+export function installPackages() {
+  checkNode();
+  say('Installing npm packages');
+  // Under `npm install -g`, the environment says global.
+  const here = ['--global=false', '--location=project', '--prefix', ROOT];
+  const words = ['ci', ...here, '--include=dev', '--include=optional', '--ignore-scripts', '--no-audit', '--no-fund'];
+  run('npm', words, { cwd: ROOT, ...TO_STDERR });
+}
+
+export function compile() {
+  checkNode();
   if (!existsSync(join(ROOT, 'dist'))) say('Building');
   run(process.execPath, ['node_modules/typescript/bin/tsc'], { cwd: ROOT, ...TO_STDERR });
   run(process.execPath, ['scripts/bundle.js'], { cwd: ROOT, ...TO_STDERR });
+}
+
+function checkNode() {
+  const obstacle = whyNodeIsTooOld();
+  if (obstacle) throw new Error(obstacle);
 }

@@ -71,4 +71,19 @@ describe.skipIf(lacksFuse() || lacks('git'))('npm install', () => {
       join(ROOT, 'node_modules/typescript/bin/tsc'),
     );
   });
+
+  test.each([
+    ['a fresh clone', 'git clone -q "${1#git+}" clone; cd clone; npm install -g .'],
+    ['a git URL', 'npm install -g "$1"'],
+  ])('-g from %s gives a varve that mounts', { timeout: 900_000 }, (_, install) => {
+    const cwd = scratchFolder();
+    const PATH = [`${cwd}/global/bin`, ...process.env.PATH.split(':').filter((path) => !path.startsWith(ROOT))];
+    const npm = { npm_config_prefix: `${cwd}/global`, npm_config_prefer_offline: 'true', npm_config_audit: 'false' };
+    const settings = { cwd, env: { ...npm, PATH: PATH.join(':') }, timeout: 800_000 };
+    succeed(shell(install, { ...settings, words: [committed(cwd)] }));
+    onTestFinished(() => void shell('fusermount3 -uz mnt', { cwd }));
+    const session = `mkdir mnt; global/bin/varve mount vol.img mnt --create 64M -o log-file=log >&2
+      echo kept > mnt/file; cat mnt/file; global/bin/varve umount mnt`;
+    expect(succeed(shell(session, settings))).toBe('kept\n');
+  });
 });
