@@ -1,6 +1,7 @@
 // Every way out of a command passes through here: an error is one line, and the exit status says which kind.
 import { CommanderError } from 'commander';
 import { messageOf } from '../base/errors.js';
+import { exitNow } from '../base/exit.js';
 import { UsageError } from './definition.js';
 import { escapeControls, warn } from './output/text.js';
 import { createProgram, DEFINITIONS } from './program.js';
@@ -36,6 +37,16 @@ export async function main(given: string[]): Promise<void> {
     else if (!isUsage) warn(messageOf(error));
     else if (!(error instanceof CommanderError && error.code === 'commander.help')) warn(usageLine(error, words[0]));
   }
+  await Promise.all([process.stdout, process.stderr].map(flushed));
+  exitNow(Number(process.exitCode ?? 0));
+}
+
+/** Resolves once all is written, or its failure has been heard of. */
+function flushed(stream: NodeJS.WriteStream): Promise<void> {
+  return new Promise((resolve) => {
+    if (stream.writableLength === 0) setImmediate(resolve);
+    else stream.write('', () => setImmediate(resolve));
+  });
 }
 
 function usageLine(error: Error, firstWord: string | undefined): string {

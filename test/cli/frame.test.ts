@@ -73,3 +73,9 @@ describe.skipIf(lacksFuse())('on a volume', () => {
     expect(runVarve(['gc', directory]).stderr).toBe('');
   });
 });
+
+test('a command leaves a pipe as the next program needs it', () => {
+  const script =
+    '{ "$@" completion bash; head -c 1M /dev/zero; } | { head -c 1 > /dev/null; sleep 1; tail -c 1M | tr -cd "\\0" | wc -c; }';
+  expect(shell(script, { words: [process.execPath, VARVE] })).toMatchObject({ stdout: '1048576\n', stderr: '' });
+});

@@ -1,6 +1,7 @@
 // What `startDaemon` runs.
 import { closeSync, writeSync } from 'node:fs';
 import { messageOf } from '../../base/errors.js';
+import { exitNow } from '../../base/exit.js';
 import { runDaemon } from './daemon.js';
 import { inheritedDescriptors, leaveCaller } from './process.js';
 import type { MountOptions } from '../settings.js';
@@ -28,5 +29,5 @@ try {
   await runDaemon(settings, { foreground: false, onReady, onNotice: (message) => tell(2, message) });
 } catch (error) {
   tell(2, messageOf(error));
-  process.exit(1);
+  exitNow(1);
 }

@@ -2,6 +2,7 @@
 // dead, so that programs get errors and do not write to the directory beneath it.
 import type { Logger } from 'pino';
 import { messageOf, Refusal, UserError } from '../../base/errors.js';
+import { exitNow } from '../../base/exit.js';
 import { openDevice } from '../../zns/open-device.js';
 import { fileIdOf } from '../control/file-id.js';
 import type { Driver, Session } from '../driver.js';
@@ -55,7 +56,7 @@ export async function runDaemon(
   const stopForBug = (error: unknown): never => {
     log.fatal({ err: error }, 'stopped by a bug, at the last commit; run `varve umount`, then mount again');
     session.stop();
-    process.exit(BUG_STATUS);
+    return exitNow(BUG_STATUS);
   };
   process.on('uncaughtException', stopForBug);
   const mountDevice = mountHolding(directory)?.device;
@@ -73,7 +74,7 @@ export async function runDaemon(
     process.exitCode = 1;
   }
   device.release();
-  process.exit();
+  return exitNow(Number(process.exitCode ?? 0));
 }
 
 /** The session goes on meanwhile, to take the kernel's dirty pages. A busy mount is taken from its users. */
