@@ -1,8 +1,9 @@
 // Joins the modules of the command and of the daemon into a few files. Node takes over a millisecond to load each, and
-// the engine has a hundred.
-import { rmSync } from 'node:fs';
+// the engine has a hundred. It also writes the man pages.
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { rollup } from 'rollup';
+import { manPages } from '../dist/cli/manual/man-pages.js';
 import { ROOT } from './lib/run.js';
 
 const DIST = join(ROOT, 'dist');
@@ -49,3 +50,6 @@ async function bundle(entry, folder, chunks) {
 rmSync(BUNDLE, { recursive: true, force: true });
 await bundle('cli/main.js', BUNDLE, COMMAND_CHUNKS);
 await bundle('fuse/daemon/daemon-entry.js', join(BUNDLE, 'daemon'), DAEMON_CHUNKS);
+
+mkdirSync(join(DIST, 'man'), { recursive: true });
+for (const [name, text] of Object.entries(manPages())) writeFileSync(join(DIST, 'man', name), text);

@@ -9,12 +9,14 @@ const TEST_TOOLS = {
   git: 'git',
   'libfuse.so.2': 'libfuse2',
   losetup: 'mount',
+  mandoc: 'mandoc',
   'mkfs.ext4': 'e2fsprogs',
   rsync: 'rsync',
   script: 'bsdutils',
   setfacl: 'acl',
   setfattr: 'attr',
   sqlite3: 'sqlite3',
+  zsh: 'zsh',
 };
 
 await script(() => {

@@ -35,14 +35,16 @@ function inRange(noun: string, pattern: RegExp, least: number, most: number): Pa
   };
 }
 
+/** The shell's completion offers its `choices`. */
 export function choice<Name extends string>(names: readonly Name[]): Parser<Name> {
-  return (text) => {
+  const parse: Parser<Name> = (text) => {
     if (names.includes(text as Name)) return text as Name;
     throw new InvalidArgumentError(`${JSON.stringify(text)} is not known; ${suggest(text, names)}`);
   };
+  return Object.assign(parse, { choices: names });
 }
 
 /** Values with commas between them. */
 export function listOf<Value>(parse: Parser<Value>): Parser<Value[]> {
-  return (text) => text.split(',').map((item) => parse(item));
+  return Object.assign((text: string) => text.split(',').map((item) => parse(item)), { ...parse });
 }

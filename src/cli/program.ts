@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { VERSION } from '../base/version.js';
+import completion from './commands/completion.js';
 import fsck from './commands/fsck.js';
 import gc from './commands/gc.js';
 import info from './commands/info.js';
@@ -19,6 +20,7 @@ const GROUPS: Record<string, CommandDefinition[]> = {
   'Volumes:': [mkfs, mount, umount, fsck, gc],
   'Inspectors:': [stats, zones, info, report],
   'Experiments:': [replay, trace, lab],
+  'Help:': [completion],
 };
 export const DEFINITIONS = Object.values(GROUPS).flat();
 
