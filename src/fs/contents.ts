@@ -90,7 +90,7 @@ export class Contents {
     if (size === 0 && inode.blocks > 0) {
       this.#parts.store.discardAll(inode.number, inode.blocks);
       inode.blocks = 0;
-    } else if (size <= inode.size && inode.blocks > 0) this.#punch(inode, size, MAX_FILE_BYTES);
+    } else if (size <= inode.size && inode.blocks > 0) this.#clear(inode, size, MAX_FILE_BYTES, false);
   }
 
   /** What a reader can see changes in one operation. Setting space aside takes as many as it needs. */
@@ -104,18 +104,11 @@ export class Contents {
     if ((mode & PunchHole) === 0) this.#preallocate(inode, offset, end);
     this.#parts.inodes.operate('keep', () => {
       if (mode & (PunchHole | ZeroRange) && offset < MAX_FILE_BYTES) {
-        this.#punch(inode, offset, Math.min(end, MAX_FILE_BYTES));
+        this.#clear(inode, offset, Math.min(end, MAX_FILE_BYTES), (mode & ZeroRange) !== 0);
       }
       this.#changed(inode, xattrs, flags);
       if ((mode & KeepSize) === 0) inode.size = Math.max(inode.size, end);
     });
-    if ((mode & ZeroRange) === 0) return;
-    try {
-      this.#preallocate(inode, offset, end);
-    } catch (error) {
-      // An overdrawn volume does not give back all that was just freed. The range reads as zeros all the same.
-      if (!(error instanceof Refusal && error.code === 'ENOSPC')) throw error;
-    }
   }
 
   seek(inode: Inode, offset: number, target: 'data' | 'hole'): number {
@@ -130,9 +123,7 @@ export class Contents {
     const { store, inodes } = this.#parts;
     const firstBlock = Math.floor(offset / BLOCK_BYTES);
     const endBlock = Math.ceil(end / BLOCK_BYTES);
-    const { usableBytes, usedBytes } = store.space();
-    const cannotFit = (endBlock - firstBlock - inode.blocks) * BLOCK_BYTES > usableBytes - usedBytes;
-    if (cannotFit && store.writable) throw new Refusal('ENOSPC');
+    if (store.writable && !store.canHold(inode.number, firstBlock, endBlock)) throw new Refusal('ENOSPC');
     const stepBlocks = store.limits.writeBytes / BLOCK_BYTES;
     for (let block = firstBlock; block < endBlock; block += stepBlocks) {
       inodes.operate('keep', () => {
@@ -142,15 +133,16 @@ export class Contents {
     }
   }
 
-  /** Whole blocks become a hole, and the ends of the range are written over. */
-  #punch(inode: Inode, offset: number, end: number): void {
+  /** Whole blocks become a hole or preallocated, and the ends of the range are written over. */
+  #clear(inode: Inode, offset: number, end: number, keepsSpace: boolean): void {
     const { store } = this.#parts;
     const headEnd = Math.min(end, Math.ceil(offset / BLOCK_BYTES) * BLOCK_BYTES);
     const tailStart = Math.max(headEnd, end - (end % BLOCK_BYTES));
     const hasHead = this.#holdsData(inode, offset, headEnd);
     const hasTail = this.#holdsData(inode, tailStart, end);
-    if (headEnd < tailStart)
-      inode.blocks -= store.discard(inode.number, headEnd / BLOCK_BYTES, tailStart / BLOCK_BYTES);
+    const [firstBlock, endBlock] = [headEnd / BLOCK_BYTES, tailStart / BLOCK_BYTES];
+    if (keepsSpace) store.blank(inode.number, firstBlock, endBlock);
+    else inode.blocks -= store.discard(inode.number, firstBlock, endBlock);
     if (hasHead) store.write(inode.number, offset, ZEROS.subarray(0, headEnd - offset));
     if (hasTail) store.write(inode.number, tailStart, ZEROS.subarray(0, end - tailStart));
   }

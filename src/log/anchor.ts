@@ -9,7 +9,7 @@ import type { Medium } from './medium.js';
 import { ANCHOR_ZONES } from './segment.js';
 import { hasStamp, STAMP, stamp, VOLUME_ID_BYTES } from './stamp.js';
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 /** One bit for each addition to the format that an older reader must not pass over. */
 const KNOWN_FEATURES = 0;
 export const HASH_KEY_BYTES = 16;
@@ -49,6 +49,8 @@ export interface VolumeHeader {
 }
 
 export interface AnchorContents {
+  /** The format of the checkpoint and its runs. */
+  readonly version: number;
   readonly header: VolumeHeader;
   readonly checkpoint: RunPointer;
   readonly sealed: number;
@@ -85,6 +87,7 @@ export function readAnchor(medium: Medium): AnchorContents {
     throw new UserError('the volume was made for zones of another number or size; use the device that it was made on');
   }
   return {
+    version: AnchorRecord.version.read(block),
     header: {
       volumeId: AnchorRecord.volumeId.read(block),
       hashKey: AnchorRecord.hashKey.read(block),
@@ -116,7 +119,7 @@ function endOf(medium: Medium, zone: number): number {
 function checkVersion(block: Buffer): void {
   const version = AnchorRecord.version.read(block);
   const features = AnchorRecord.features.read(block);
-  if (version === FORMAT_VERSION && (features & ~KNOWN_FEATURES) === 0) return;
+  if (version >= 1 && version <= FORMAT_VERSION && (features & ~KNOWN_FEATURES) === 0) return;
   throw new UserError(`the volume has format ${version} with features 0x${features.toString(16)}; use a newer varve`);
 }
 
@@ -127,7 +130,7 @@ export class AnchorWriter {
   #intact: boolean;
   #checkpoint: RunPointer | undefined;
 
-  constructor(medium: Medium, { header, zone, intact }: Omit<AnchorContents, 'checkpoint' | 'sealed'>) {
+  constructor(medium: Medium, { header, zone, intact }: Pick<AnchorContents, 'header' | 'zone' | 'intact'>) {
     this.#medium = medium;
     this.#header = header;
     this.#zone = zone;

@@ -1,11 +1,13 @@
 // Zones as an append-only log: the buffered streams, reads that see their buffers, and the count of what is live.
-import { checksum } from '../base/checksum.js';
 import type { ByteReader, ByteWriter } from '../base/codec.js';
+import { verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { Medium } from './medium.js';
 import { ANCHOR_ZONES, BUFFERED_STREAMS, type Segment, Stream } from './segment.js';
 import { hasStamp } from './stamp.js';
+import { StrandedTails } from './stranded-tails.js';
 import { StreamWriter } from './stream-writer.js';
+import { decodeSummary, type Summary } from './summary.js';
 import { decodeAppends, Unflushed } from './unflushed.js';
 import { ZoneTable } from './zone-table.js';
 
@@ -14,16 +16,18 @@ export class Log {
   readonly volumeId: Buffer;
   readonly zones: ZoneTable;
   readonly unflushed = new Unflushed();
+  readonly stranded: StrandedTails;
   readonly streams: readonly StreamWriter[];
   /** Time, in user-written blocks since mkfs. */
   clock = 0;
-  /** By all buffered streams, in this mount. */
+  /** Pieces and pages, by all buffered streams, in this mount. */
   appendedBlocks = 0;
 
   constructor(medium: Medium, volumeId: Buffer) {
     this.medium = medium;
     this.volumeId = volumeId;
     this.zones = new ZoneTable(medium.geometry);
+    this.stranded = new StrandedTails(medium, this.zones);
     this.streams = Array.from({ length: BUFFERED_STREAMS }, (_, stream) => new StreamWriter(stream, this));
   }
 
@@ -32,7 +36,7 @@ export class Log {
     return Array.from({ length: blocks.length / BLOCK_BYTES }, (_, index) => {
       const block = blocks.subarray(index * BLOCK_BYTES, (index + 1) * BLOCK_BYTES);
       const live = Math.min(BLOCK_BYTES, liveBytes - index * BLOCK_BYTES);
-      return this.streams[stream]!.append(block, checksum(block), 'indexBytes', live);
+      return this.streams[stream]!.appendPage(block, live);
     });
   }
 
@@ -40,31 +44,53 @@ export class Log {
   read(address: number, into: Buffer): void {
     const segment = this.zones.at(address);
     const offset = address - this.zones.startOf(segment);
-    const writer = segment.open ? this.streams[segment.stream] : undefined;
+    const writer = this.writerOf(segment);
     const onDevice = (writer?.drainedBlocks ?? this.medium.geometry.zoneSizeBlocks) - offset;
-    if (onDevice * BLOCK_BYTES >= into.length) return this.medium.read(address, into);
+    if (onDevice * BLOCK_BYTES >= into.length) return this.stranded.read(address, into);
     if (onDevice > 0) {
-      this.medium.read(address, into.subarray(0, onDevice * BLOCK_BYTES));
+      this.stranded.read(address, into.subarray(0, onDevice * BLOCK_BYTES));
+      verify(writer, `block ${address} and those after it leave their zone`);
       return this.read(address + onDevice, into.subarray(onDevice * BLOCK_BYTES));
     }
     for (let at = 0; at < into.length; at += BLOCK_BYTES) into.set(writer!.buffered(offset + at / BLOCK_BYTES), at);
   }
 
-  /** Replaces a block if it has not left its stream's buffer, and says whether it did. That counts as an append. */
-  rewriteBuffered(address: number, data: Buffer, sum: number): boolean {
-    const segment = this.zones.at(address);
-    const offset = address - this.zones.startOf(segment);
-    const writer = segment.open ? this.streams[segment.stream] : undefined;
-    if (writer === undefined || offset < writer.drainedBlocks) return false;
-    writer.rewrite(offset, data, sum);
-    segment.liveBytes += BLOCK_BYTES;
-    return true;
+  /** The stream that is appending to the zone, if one is. */
+  writerOf(segment: Segment): StreamWriter | undefined {
+    return segment.open ? this.streams[segment.stream] : undefined;
   }
 
-  /** Returns false if the summary at `offset` in the segment is damaged, or was never written. */
-  readSummary(segment: Segment, offset: number, into: Buffer): boolean {
+  /** Whether these bytes lie in what their zone has been given. */
+  isWritten(byteAddress: number, bytes: number): boolean {
+    const segment = this.zones.atByte(byteAddress);
+    const endBlock = this.zones.startOf(segment) + segment.writtenBlocks;
+    return byteAddress + bytes <= endBlock * BLOCK_BYTES + (this.writerOf(segment)?.tailBytes ?? 0);
+  }
+
+  /** The summary at `offset` in the segment. It is damage if none was written there. */
+  readSummary(segment: Segment, offset: number): Summary {
     const address = this.zones.startOf(segment) + offset;
-    return hasStamp(this.medium.readOrZeros(address, into), this.volumeId, address, segment.generation);
+    const block = this.medium.readOrZeros(address, Buffer.allocUnsafe(BLOCK_BYTES));
+    verify(hasStamp(block, this.volumeId, address, segment.generation), 'it fails its checksum');
+    return decodeSummary(block);
+  }
+
+  /** Makes durable what the device has been given, so that the next run need not vouch for it. */
+  flush(): void {
+    this.medium.device.flush();
+    this.unflushed.clear();
+  }
+
+  /** Pads the tails that the coming commit cannot carry: all but `count`, whose new bytes must fit `roomBytes`. */
+  padTails(count: number, roomBytes: number): void {
+    count -= this.stranded.count;
+    for (const stream of this.streams) roomBytes -= stream.unstoredOwnerBytes;
+    for (const stream of this.streams) {
+      if (stream.tailBytes === 0) continue;
+      if (count <= 0 || stream.unstoredTailBytes > Math.max(0, roomBytes)) stream.padTail();
+      else count--;
+      roomBytes -= stream.unstoredTailBytes;
+    }
   }
 
   /** Hands every buffer to the device and stores the log's state, which gives up the dead zones. */
@@ -75,6 +101,7 @@ export class Log {
     this.zones.encode(out.varint(this.clock), whole);
     for (const stream of this.streams) stream.encode(out, whole);
     this.medium.encode(out);
+    this.stranded.encode(out, whole);
   }
 
   /** The commit that released them is durable. */
@@ -82,14 +109,15 @@ export class Log {
     for (const segment of this.zones.released.splice(0)) this.#reset(segment);
   }
 
-  replay(reader: ByteReader): void {
+  replay(reader: ByteReader, version: number): void {
     decodeAppends(reader, this.medium);
     this.clock = reader.varint(2 ** 47);
     for (const { segment } of this.streams) if (segment !== undefined) segment.open = false;
-    this.zones.replay(reader);
-    for (const stream of this.streams) stream.replay(reader);
+    this.zones.replay(reader, version);
+    for (const stream of this.streams) stream.replay(reader, version);
     for (const { segment } of this.streams) if (segment !== undefined) segment.open = true;
     this.medium.replay(reader);
+    if (version > 1) this.stranded.replay(reader);
   }
 
   /** Counts what reached the device after the last commit. The journal has claimed its zones by now. */

@@ -24,9 +24,11 @@ export interface Segment {
   stream: number;
   /** How often the zone was reset. */
   generation: number;
-  /** Buffered blocks included. */
+  /** Whole blocks, buffered ones included. */
   writtenBlocks: number;
   liveBytes: number;
+  /** What small pieces took in further summaries. They would take it again elsewhere, so it is no garbage. */
+  overheadBytes: number;
   createdAt: number;
   appendedAt: number;
   /** A stream is still appending to it. */

@@ -1,22 +1,27 @@
-// One stream's open zone and write buffer. The device sees large appends, and reads see buffered blocks.
-// The buffer never spans zones, and holds nothing that a commit refers to.
-import { checksum } from '../base/checksum.js';
+// One stream's open zone. Pieces of up to a block are packed end to end, the device sees large appends of whole blocks,
+// and commits carry the tail that is left over. An open zone always has room for one more piece and its owner.
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { Cause, Medium } from './medium.js';
 import { isClass, type Segment } from './segment.js';
 import { stamp } from './stamp.js';
-import { Owner, ownerOffset, SUMMARY_INTERVAL_BLOCKS, summaryOffset } from './summary.js';
-import { CHECKSUM_BYTES, type Unflushed } from './unflushed.js';
+import { StreamBuffer } from './stream-buffer.js';
+import type { StrandedTails } from './stranded-tails.js';
+import { OpenSummary, summaryOffset } from './summary.js';
+import type { Unflushed } from './unflushed.js';
 import type { ZoneTable } from './zone-table.js';
 
-const BUFFER_BLOCKS = 64;
+/** A whole block is read faster if it does not straddle two, which is worth this much padding. */
+const MAX_ALIGNING_BYTES = 128;
+const ZEROS = Buffer.alloc(BLOCK_BYTES);
+const summaryBlock = Buffer.alloc(BLOCK_BYTES);
 
 export interface StreamParts {
   readonly medium: Medium;
   readonly zones: ZoneTable;
   readonly unflushed: Unflushed;
+  readonly stranded: StrandedTails;
   readonly volumeId: Buffer;
   /** User-written blocks since mkfs. */
   readonly clock: number;
@@ -26,146 +31,213 @@ export interface StreamParts {
 export class StreamWriter {
   readonly stream: number;
   segment: Segment | undefined;
-  /** From mkfs on, summaries aside. */
-  writtenBlocks = 0;
+  /** From mkfs on, summaries and padding aside. */
+  writtenBytes = 0;
   readonly #parts: StreamParts;
   readonly #capacityBlocks: number;
-  readonly #buffer: Buffer;
-  readonly #slots: Buffer[];
-  readonly #checksums = Buffer.alloc(BUFFER_BLOCKS * CHECKSUM_BYTES);
-  readonly #causes: Cause[] = [];
-  #bufferedBlocks = 0;
-  /** The summary being filled, and how much of it commits have stored. */
-  readonly #summary = Buffer.alloc(BLOCK_BYTES);
-  #storedSummaryBytes = 0;
+  readonly #buffer: StreamBuffer;
+  readonly #summary: OpenSummary;
+  /** How much of the tail commits have stored. */
+  #storedTailBytes = 0;
 
   constructor(stream: number, parts: StreamParts) {
     this.stream = stream;
     this.#parts = parts;
     this.#capacityBlocks = parts.medium.geometry.zoneCapacityBlocks;
-    const length = Math.min(BUFFER_BLOCKS, this.#capacityBlocks);
-    this.#buffer = Buffer.allocUnsafeSlow(length * BLOCK_BYTES);
-    this.#slots = Array.from({ length }, (_, slot) =>
-      this.#buffer.subarray(slot * BLOCK_BYTES, (slot + 1) * BLOCK_BYTES),
-    );
+    this.#buffer = new StreamBuffer(this.#capacityBlocks);
+    this.#summary = new OpenSummary(this.#capacityBlocks);
   }
 
   /** The first block of the open zone that is not on the device yet. */
   get drainedBlocks(): number {
-    return this.segment!.writtenBlocks - this.#bufferedBlocks;
+    return this.segment!.writtenBlocks - this.#buffer.wholeBlocks;
   }
 
-  /** Appends a block whose bytes have the checksum `sum`, and returns its address. */
-  append(data: Buffer, sum: number, cause: Cause, liveBytes: number, object = 0, block = 0): number {
-    const { zones, clock } = this.#parts;
-    const segment = (this.segment ??= zones.allocate(this.stream, clock));
-    const offset = segment.writtenBlocks;
-    segment.liveBytes += liveBytes;
-    segment.appendedAt = clock;
-    this.writtenBlocks++;
-    this.#parts.appendedBlocks++;
-    if (isClass(this.stream)) {
-      Owner.object.write(this.#summary, ownerOffset(offset), object);
-      Owner.block.write(this.#summary, ownerOffset(offset), block);
-    }
-    this.#push(segment, data, sum, cause);
-    this.#addSummaries();
-    return zones.startOf(segment) + offset;
+  get tailBytes(): number {
+    return this.#buffer.tailBytes;
+  }
+
+  /** What the tail adds to the next run. */
+  get unstoredTailBytes(): number {
+    return this.tailBytes - this.#storedTailBytes;
+  }
+
+  get unstoredOwnerBytes(): number {
+    return this.#summary.unstoredBytes;
+  }
+
+  /** The byte address of the next piece. */
+  get position(): number {
+    return this.#parts.zones.startOf(this.segment!) * BLOCK_BYTES + this.#offsetBytes;
+  }
+
+  get #offsetBytes(): number {
+    return this.segment!.writtenBlocks * BLOCK_BYTES + this.tailBytes;
+  }
+
+  /** Appends a page of the index, and returns its address. */
+  appendPage(page: Buffer, liveBytes: number): number {
+    this.#open();
+    return this.#append(page, 'indexBytes', liveBytes) / BLOCK_BYTES;
+  }
+
+  /** Returns the piece's byte address. A whole block may bring its checksum. */
+  appendPiece(piece: Buffer, cause: Cause, object: number, block: number, sum?: number): number {
+    this.#open();
+    if (piece.length === BLOCK_BYTES && this.tailBytes >= BLOCK_BYTES - MAX_ALIGNING_BYTES) this.#pad();
+    this.#summary.add(object, block, this.#offsetBytes);
+    return this.#append(piece, cause, piece.length, sum);
+  }
+
+  /** Makes the piece that ends at `position` longer. */
+  extendPiece(bytes: Buffer): void {
+    this.#append(bytes, 'dataBytes', bytes.length);
   }
 
   /** The block at `offset` in the open zone, which is at or past `drainedBlocks`. */
   buffered(offset: number): Buffer {
-    verify(offset < this.segment!.writtenBlocks, 'a block lies past the end of the log');
-    return this.#slots[offset - this.drainedBlocks]!;
+    verify(offset * BLOCK_BYTES < this.#offsetBytes, 'a block lies past the end of the log');
+    return this.#buffer.block(offset - this.drainedBlocks);
   }
 
-  /** Replaces a block that has not left the buffer. */
-  rewrite(offset: number, data: Buffer, sum: number): void {
-    this.buffered(offset).set(data);
-    this.#checksums.writeUInt32LE(sum, (offset - this.drainedBlocks) * CHECKSUM_BYTES);
+  /** Makes a whole block of the tail. */
+  padTail(): void {
+    if (this.tailBytes === 0) return;
+    this.#pad();
+    this.#makeRoom();
   }
 
+  /** Hands the whole blocks to the device. */
   drain(): void {
     const { medium, unflushed, zones } = this.#parts;
     const segment = this.segment;
-    const count = this.#bufferedBlocks;
-    if (segment === undefined || count === 0) return;
+    if (segment === undefined || this.#buffer.wholeBlocks === 0) return;
     const offset = this.drainedBlocks;
-    medium.device.write(zones.startOf(segment) + offset, this.#buffer.subarray(0, count * BLOCK_BYTES));
-    for (let slot = 0; slot < count; slot++) medium.written[this.#causes[slot]!] += BLOCK_BYTES;
-    unflushed.add(segment, offset, this.#checksums.subarray(0, count * CHECKSUM_BYTES));
-    this.#bufferedBlocks = 0;
-    zones.touch(segment);
+    unflushed.add(segment, offset, this.#buffer.writeOut(medium, zones.startOf(segment) + offset));
   }
 
   /** Ends the open zone, full or not. */
   seal(): void {
     const segment = this.segment;
     if (segment === undefined) return;
+    this.#pad();
     this.drain();
     this.#parts.medium.finish(segment.zone);
     this.segment = undefined;
-    this.#clearSummary();
+    this.#summary.clear();
     segment.open = false;
     this.#parts.zones.touch(segment);
   }
 
   /** After recovery: goes on at the device's pointer, past whatever no commit refers to. */
   resume(): void {
-    const { medium } = this.#parts;
+    const { medium, stranded, zones } = this.#parts;
     const segment = this.segment;
     if (segment === undefined) return;
-    const { writtenBlocks } = medium.device.report(segment.zone);
-    if (!medium.isPartlyWritten(segment.zone) || writtenBlocks < segment.writtenBlocks) return this.seal();
-    if (writtenBlocks > summaryOffset(segment.writtenBlocks, this.#capacityBlocks)) this.#clearSummary();
+    const { state, writtenBlocks } = medium.device.report(segment.zone);
+    const isWritable = medium.isPartlyWritten(segment.zone) || state === 'empty';
+    if (isWritable && writtenBlocks === segment.writtenBlocks) return this.#makeRoom();
+
+    const last = summaryOffset(segment.writtenBlocks, this.#capacityBlocks);
+    if (this.tailBytes > 0) {
+      const tail = this.#buffer.block(0).subarray(0, this.tailBytes);
+      stranded.addUnlessWritten(zones.startOf(segment) + segment.writtenBlocks++, tail);
+      this.#cutTail(0);
+    }
+    if (!isWritable || writtenBlocks < segment.writtenBlocks) return this.seal();
+    if (writtenBlocks > last) this.#summary.clear();
     segment.writtenBlocks = writtenBlocks;
-    this.#addSummaries();
+    this.#makeRoom();
   }
 
-  /** The open zone, and the owners that no summary holds yet. */
+  /** The open zone, the owners that no summary holds yet, and the tail. The whole blocks have been drained. */
   encode(out: ByteWriter, whole: boolean): void {
-    out.varint(this.writtenBlocks).varint(this.segment?.zone ?? 0);
+    out.varint(this.writtenBytes).varint(this.segment?.zone ?? 0);
     if (this.segment === undefined || !isClass(this.stream)) return;
-    const from = whole ? 0 : this.#storedSummaryBytes;
-    this.#storedSummaryBytes = ownerOffset(this.segment.writtenBlocks);
-    out.varint(from).sized(this.#summary, from, this.#storedSummaryBytes - from);
+    this.#summary.encode(out, whole);
+    const from = whole ? 0 : this.#storedTailBytes;
+    this.#storedTailBytes = this.tailBytes;
+    out.varint(from).sized(this.#buffer.block(0), from, this.tailBytes - from);
   }
 
-  replay(reader: ByteReader): void {
+  replay(reader: ByteReader, version: number): void {
     const { segments } = this.#parts.zones;
-    this.writtenBlocks = reader.varint();
+    this.writtenBytes = version === 1 ? reader.varint(2 ** 40) * BLOCK_BYTES : reader.varint();
     const zone = reader.varint(segments.length - 1);
     const segment = (this.segment = zone === 0 ? undefined : segments[zone]!);
-    if (segment === undefined) return this.#clearSummary();
+    if (segment === undefined) {
+      this.#summary.clear();
+      return this.#cutTail(0);
+    }
     verify(segment.stream === this.stream, 'an open zone belongs to another stream');
+    verify(segment.writtenBlocks < this.#capacityBlocks, 'an open zone is full');
     if (!isClass(this.stream)) return;
-    const from = reader.varint(ownerOffset(SUMMARY_INTERVAL_BLOCKS - 1));
-    reader.sized(BLOCK_BYTES - from).copy(this.#summary.fill(0, from), from);
+    if (version === 1) return this.#summary.replayFormat1(reader);
+    this.#summary.replay(reader);
+    this.#cutTail(reader.varint(this.tailBytes));
+    this.#buffer.add(reader.sized(BLOCK_BYTES - 1 - this.tailBytes), 'dataBytes');
+    verify(this.tailBytes === 0 || this.#roomBytes >= 0, 'a tail lies where a summary belongs');
   }
 
-  #push(segment: Segment, data: Buffer, sum: number, cause: Cause): void {
-    const slot = this.#bufferedBlocks++;
-    this.#slots[slot]!.set(data);
-    this.#checksums.writeUInt32LE(sum, slot * CHECKSUM_BYTES);
-    this.#causes[slot] = cause;
-    if (++segment.writtenBlocks === this.#capacityBlocks) this.seal();
-    else if (this.#bufferedBlocks === this.#slots.length) this.drain();
+  #open(): void {
+    this.segment ??= this.#parts.zones.allocate(this.stream, this.#parts.clock);
   }
 
-  #addSummaries(): void {
-    if (!isClass(this.stream)) return;
-    const { volumeId, zones } = this.#parts;
+  #append(bytes: Buffer, cause: Cause, liveBytes: number, sum?: number): number {
+    const { position } = this;
+    const segment = this.segment!;
+    segment.liveBytes += liveBytes;
+    segment.appendedAt = this.#parts.clock;
+    this.writtenBytes += bytes.length;
+    this.#parts.appendedBlocks++;
+    this.#add(bytes, cause, sum);
+    this.#makeRoom();
+    return position;
+  }
+
+  #add(bytes: Buffer, cause: Cause, sum?: number): void {
+    const segment = this.segment!;
+    if (this.tailBytes + bytes.length >= BLOCK_BYTES) {
+      segment.writtenBlocks++;
+      this.#storedTailBytes = 0;
+    }
+    this.#buffer.add(bytes, cause, sum);
+    this.#parts.zones.touch(segment);
+  }
+
+  #pad(): void {
+    if (this.tailBytes > 0) this.#add(ZEROS.subarray(this.tailBytes), 'otherBytes');
+  }
+
+  #cutTail(bytes: number): void {
+    this.#buffer.cutTail(bytes);
+    this.#storedTailBytes = 0;
+  }
+
+  /** Before the summary that ends the interval. */
+  get #roomBytes(): number {
+    return summaryOffset(this.segment!.writtenBlocks, this.#capacityBlocks) * BLOCK_BYTES - this.#offsetBytes;
+  }
+
+  #makeRoom(): void {
     for (let segment = this.segment; segment !== undefined; segment = this.segment) {
-      const offset = segment.writtenBlocks;
-      if (offset !== summaryOffset(offset, this.#capacityBlocks)) return;
-      stamp(this.#summary, volumeId, zones.startOf(segment) + offset, segment.generation);
-      this.#push(segment, this.#summary, checksum(this.#summary), 'otherBytes');
-      this.#clearSummary();
+      if (segment.writtenBlocks === this.#capacityBlocks) return this.seal();
+      if (this.#buffer.isFull) this.drain();
+      if (!isClass(this.stream) || (this.#roomBytes >= BLOCK_BYTES && !this.#summary.isFull)) return;
+      this.#addSummary(segment);
     }
   }
 
-  #clearSummary(): void {
-    this.#summary.fill(0);
-    this.#storedSummaryBytes = 0;
+  #addSummary(segment: Segment): void {
+    const { volumeId, zones } = this.#parts;
+    const startBytes = this.#offsetBytes;
+    this.#pad();
+    const offset = segment.writtenBlocks;
+    const endsInterval = this.#roomBytes === 0;
+    this.#summary.writeTo(summaryBlock);
+    this.#summary.clear(endsInterval ? 0 : offset);
+    stamp(summaryBlock, volumeId, zones.startOf(segment) + offset, segment.generation);
+    this.#add(summaryBlock, 'otherBytes');
+    if (!endsInterval) segment.overheadBytes += this.#offsetBytes - startBytes;
   }
 }

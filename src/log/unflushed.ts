@@ -36,6 +36,10 @@ export class Unflushed {
     for (const [{ zone }, append] of appends) {
       out.varint(zone).varint(append.offset).varint(append.blocks).u32(append.checksum);
     }
+    this.clear();
+  }
+
+  clear(): void {
     this.#appends.clear();
     this.bytes = 0;
   }

@@ -4,7 +4,8 @@ import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { Damage, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { DeviceError, type Geometry, Status } from '../zns/device.js';
-import { ANCHOR_ZONES, BUFFERED_STREAMS, type Segment, Stream } from './segment.js';
+import { ANCHOR_ZONES, BUFFERED_STREAMS, isClass, type Segment, Stream } from './segment.js';
+import { overheadPerPiece } from './summary.js';
 
 /** What a zone's entry takes when encoded, at most. */
 export const ZONE_ENTRY_BYTES = 32;
@@ -28,6 +29,7 @@ export class ZoneTable {
       generation: 0,
       writtenBlocks: 0,
       liveBytes: 0,
+      overheadBytes: 0,
       createdAt: 0,
       appendedAt: 0,
       open: false,
@@ -53,11 +55,15 @@ export class ZoneTable {
     return segment;
   }
 
+  atByte(byteAddress: number): Segment {
+    return this.at(Math.floor(byteAddress / BLOCK_BYTES));
+  }
+
   allocate(stream: number, now: number): Segment {
     const segment = this.#free.pop();
     if (segment === undefined) throw new DeviceError(Status.Full, 'no free zone is left');
     this.#changed.add(segment);
-    return Object.assign(segment, { stream, createdAt: now, appendedAt: now, open: true });
+    return Object.assign(segment, { stream, overheadBytes: 0, createdAt: now, appendedAt: now, open: true });
   }
 
   /** Notes a change to the segment's fields, for the next commit. */
@@ -70,6 +76,7 @@ export class ZoneTable {
     const segment = this.at(address);
     if (segment.liveBytes < bytes) throw new Damage(`zone ${segment.zone} has less live data than the index says`);
     segment.liveBytes -= bytes;
+    if (isClass(segment.stream)) segment.overheadBytes -= overheadPerPiece(this.#geometry.zoneCapacityBlocks);
     this.touch(segment);
   }
 
@@ -100,15 +107,17 @@ export class ZoneTable {
     const segments = whole ? this.segments.slice(ANCHOR_ZONES).filter(used) : [...this.#changed];
     this.#changed.clear();
     out.varint(segments.length);
-    for (const { zone, stream, generation, writtenBlocks, liveBytes, createdAt, appendedAt } of segments) {
+    for (const segment of segments) {
+      const { zone, stream, generation, writtenBlocks, liveBytes, createdAt, appendedAt } = segment;
       // The journal takes zones while it writes this very table, so recovery finds them by following it.
       const stored = stream === Stream.Journal || stream === Stream.Unusable ? Stream.Free : stream;
       out.varint(zone).varint(stored).varint(generation);
       if (stream < BUFFERED_STREAMS) out.varint(writtenBlocks).varint(liveBytes).varint(createdAt).varint(appendedAt);
+      if (isClass(stream)) out.varint(Math.max(0, segment.overheadBytes));
     }
   }
 
-  replay(reader: ByteReader): void {
+  replay(reader: ByteReader, version: number): void {
     const { zoneCount, zoneCapacityBlocks } = this.#geometry;
     for (const segment of this.released) segment.stream = Stream.Free;
     this.released = [];
@@ -120,9 +129,12 @@ export class ZoneTable {
       segment.stream = stream;
       segment.generation = reader.varint(2 ** 47);
       segment.writtenBlocks = buffered ? reader.varint(zoneCapacityBlocks) : 0;
-      segment.liveBytes = buffered ? reader.varint(segment.writtenBlocks * BLOCK_BYTES) : 0;
+      // A tail lies past the whole blocks.
+      const mostBytes = (segment.writtenBlocks + 1) * BLOCK_BYTES - 1;
+      segment.liveBytes = buffered ? reader.varint(mostBytes) : 0;
       segment.createdAt = buffered ? reader.varint() : 0;
       segment.appendedAt = buffered ? reader.varint() : 0;
+      segment.overheadBytes = isClass(stream) && version > 1 ? reader.varint(mostBytes) : 0;
       if (stream === Stream.Released) this.released.push(segment);
     }
   }

@@ -5,7 +5,7 @@ import { DEFAULT_SHAPE, maxValueBytes, type TreeShape } from '../index/shape.js'
 import { CHECKPOINT_COPIES, FRAME_PAYLOAD_BYTES } from '../log/frame.js';
 import { MAX_CLASSES } from '../log/placement/placement.js';
 import { ANCHOR_ZONES, BUFFERED_STREAMS } from '../log/segment.js';
-import { dataBlocksPerZone, Owner, SUMMARY_INTERVAL_BLOCKS } from '../log/summary.js';
+import { dataBlocksPerZone, summaryBytes } from '../log/summary.js';
 import { ZONE_ENTRY_BYTES } from '../log/zone-table.js';
 import type { Geometry } from '../zns/device.js';
 import type { Limits } from './contract.js';
@@ -14,7 +14,7 @@ import type { Limits } from './contract.js';
 export const ACTIVE_ZONES_NEEDED = BUFFERED_STREAMS + 1 + ANCHOR_ZONES;
 const MIN_ZONE_BLOCKS = 4;
 const MIN_WORKING_ZONES = 6;
-/** A map entry has 40 bits for an address. */
+/** A byte address must be exact as a number. */
 const MAX_DEVICE_BLOCKS = 2 ** 40;
 const MAX_ZONES = 2 ** 20;
 /** The rest stays garbage, so that the collector gains something even on a full volume. */
@@ -28,7 +28,10 @@ function clamp(value: number, least: number, most: number): number {
   return Math.floor(Math.min(most, Math.max(least, value)));
 }
 
-/** Counts of free zones, lowest first. Each kind of work starts only at its own level or above. */
+/**
+ * Counts of free zones, lowest first. Each kind of work starts only at its own level or above.
+ * All include what the write buffer has claimed, so it can always be emptied.
+ */
 export interface Levels {
   /** Kept for a run and a checkpoint, so that a commit and a recovery can always be made. */
   readonly commit: number;
@@ -49,10 +52,13 @@ export class Budget {
   readonly runBytes: number;
   /** A checkpoint is made before the journal grows past this, or past the checkpoint's own size. */
   readonly journalBytes: number;
+  /** How many streams' tails a commit may carry. */
+  readonly carriedTails: number;
   readonly #geometry: Geometry;
+  readonly #zoneDataBytes: number;
   readonly #zoneBytes: number;
   readonly #indexStepZones: number;
-  readonly #operationZones: number;
+  readonly #splitZones: number;
   readonly #checkpointOverheadBytes: number;
   readonly #workingZones: number;
 
@@ -60,23 +66,24 @@ export class Budget {
     const { zoneCount, zoneCapacityBlocks } = geometry;
     this.#geometry = geometry;
     this.#zoneBytes = zoneCapacityBlocks * BLOCK_BYTES;
+    this.#zoneDataBytes = dataBlocksPerZone(zoneCapacityBlocks) * BLOCK_BYTES;
     const bytes = (this.deviceBytes = zoneCount * this.#zoneBytes);
     this.recordBytes = clamp(bytes / 1024, 4 * KIB, 8 * MIB);
     this.runBytes = clamp(bytes / 1024, 8 * KIB, 4 * MIB);
     this.journalBytes = clamp(bytes / 128, 64 * KIB, 32 * MIB);
+    this.carriedTails = clamp(this.runBytes / BLOCK_BYTES, 2, MAX_CLASSES);
     this.limits = {
       valueBytes: Math.min(2 * KIB, maxValueBytes(shape)),
       operationBytes: clamp(bytes / 512, 4 * KIB, 80 * KIB),
       writeBytes: clamp(bytes / 256 / BLOCK_BYTES, 4, MIB / BLOCK_BYTES) * BLOCK_BYTES,
       deferredValues: clamp(this.runBytes / 256, 8, 4096),
     };
-    const ownerBytes = MAX_CLASSES * Math.min(zoneCapacityBlocks, SUMMARY_INTERVAL_BLOCKS) * Owner.byteLength;
+    const ownerBytes = MAX_CLASSES * summaryBytes(zoneCapacityBlocks);
     this.#checkpointOverheadBytes = RUN_OVERHEAD_BYTES + ownerBytes + zoneCount * ZONE_ENTRY_BYTES;
     this.#indexStepZones = Math.ceil(shape.groupBytes / this.#zoneBytes);
-    // Small blocks split often, and each half is padded to whole pages.
+    // Small groups split often, and each half is padded to whole pages.
     const splitBytes = 2 * shape.groupBytes + 8 * BLOCK_BYTES + 2 * this.limits.operationBytes;
-    const writeZones = Math.ceil(this.limits.writeBytes / BLOCK_BYTES / dataBlocksPerZone(zoneCapacityBlocks));
-    this.#operationZones = writeZones + Math.ceil(splitBytes / this.#zoneBytes);
+    this.#splitZones = Math.ceil(splitBytes / this.#zoneBytes);
 
     const journalZones = Math.ceil((this.journalBytes + this.checkpointBytes(this.recordBytes)) / this.#zoneBytes) + 1;
     const overheadZones = ANCHOR_ZONES + BUFFERED_STREAMS + journalZones + this.levels(this.recordBytes).rest;
@@ -93,18 +100,25 @@ export class Budget {
     return Math.floor(blocks * FULLEST_LIVE_SHARE) * BLOCK_BYTES;
   }
 
-  /** What a checkpoint takes on the device, if the index's part of it is `indexBytes`. */
-  checkpointBytes(indexBytes: number): number {
-    const frames = Math.ceil((indexBytes + this.#checkpointOverheadBytes) / FRAME_PAYLOAD_BYTES);
+  /** What a checkpoint takes on the device, if the index and the tails come to `stateBytes`. */
+  checkpointBytes(stateBytes: number): number {
+    const frames = Math.ceil((stateBytes + this.#checkpointOverheadBytes) / FRAME_PAYLOAD_BYTES);
     return frames * CHECKPOINT_COPIES * BLOCK_BYTES;
   }
 
-  levels(indexCheckpointBytes: number): Levels {
-    const commit = Math.ceil((this.checkpointBytes(indexCheckpointBytes) + 2 * this.runBytes) / this.#zoneBytes) + 1;
-    const index = commit + 2 + this.#indexStepZones;
-    const operation = index + this.#operationZones;
+  /** The zones that so many bytes of data take. */
+  zonesFor(bytes: number): number {
+    return Math.ceil(bytes / this.#zoneDataBytes);
+  }
+
+  levels(stateBytes: number, claimedBytes = 0): Levels {
+    const reserve = Math.ceil((this.checkpointBytes(stateBytes) + 2 * this.runBytes) / this.#zoneBytes) + 1;
+    const indexZones = 2 + this.#indexStepZones;
+    const commit = reserve + this.zonesFor(claimedBytes);
+    const operation = reserve + indexZones + this.#splitZones + this.zonesFor(claimedBytes + this.limits.writeBytes);
     // A commit gives collected zones back, and the gap lets several share its flush.
-    return { commit, index, operation, rest: operation + clamp(this.#geometry.zoneCount / 256, 2, 16) };
+    const rest = operation + clamp(this.#geometry.zoneCount / 256, 2, 16);
+    return { commit, index: commit + indexZones, operation, rest };
   }
 }
 

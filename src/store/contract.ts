@@ -32,6 +32,11 @@ export interface Limits {
   readonly deferredValues: number;
 }
 
+/** What the filesystem knows of an object that is being written. */
+export interface FileTraits {
+  readonly compresses: boolean;
+}
+
 export interface Space {
   readonly deviceBytes: number;
   /** What an empty volume holds. */
@@ -72,11 +77,15 @@ export interface ObjectStore {
   fit(object: number, offset: number, length: number): number;
   /**
    * Returns how many blocks the object gained. It makes no change if it refuses: ENOSPC, or damage in the way.
-   * `onAccepted` is called once it can refuse no more, and must not use the store. An error after that fails the volume.
+   * `onAccepted` is called once it can refuse no more, and must not use the store. The bytes can be read from then on.
    */
-  write(object: number, offset: number, data: Buffer, onAccepted?: () => void): number;
-  /** Sets space aside for the holes among these blocks, which go on reading as zeros. Returns and throws as `write`. */
+  write(object: number, offset: number, data: Buffer, onAccepted?: () => void, traits?: FileTraits): number;
+  /** Whether `df` shows room for the holes among these blocks. */
+  canHold(object: number, firstBlock: number, endBlock: number): boolean;
+  /** Sets space aside for such holes, which go on reading as zeros. Returns and throws as `write`. */
   preallocate(object: number, firstBlock: number, endBlock: number): number;
+  /** Makes any range that has just been preallocated read as zeros at once. It keeps its space. */
+  blank(object: number, firstBlock: number, endBlock: number): void;
   /** Turns any range of blocks into a hole at once, and returns how many the object lost. No change if it throws. */
   discard(object: number, firstBlock: number, endBlock: number): number;
   /** As `discard` for the whole object, which has `blockCount` blocks. It takes bounded time, and skips damage. */

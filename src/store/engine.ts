@@ -3,6 +3,7 @@ import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { decodeCounters, encodeCounters } from '../base/counters.js';
 import { type Damage, verify } from '../base/errors.js';
 import { BLOCK_BYTES, MIB } from '../base/size.js';
+import type { Codec } from '../base/zstd.js';
 import { createCachePolicy } from '../index/cache/registry.js';
 import { type IndexOptions, LoggedIndex } from '../index/logged-index.js';
 import { isValidShape } from '../index/shape.js';
@@ -14,17 +15,30 @@ import { createPlacement, PLACEMENT_NAMES } from '../log/placement/registry.js';
 import { isClass, Stream } from '../log/segment.js';
 import type { StreamWriter } from '../log/stream-writer.js';
 import { dataBlocksPerZone } from '../log/summary.js';
-import { BlockMap } from './objects/block-map.js';
 import { Budget, type Levels } from './budget.js';
 import { OBJECT_LIMIT } from './keys.js';
+import { Absorption } from './objects/absorption.js';
+import { BlockMap } from './objects/block-map.js';
+import { Drain } from './objects/drain.js';
 import { MAX_RECORDS, PendingFrees } from './objects/pending-frees.js';
+import { Pieces } from './objects/pieces.js';
+import { WriteBuffer } from './objects/write-buffer.js';
+import type { Savings } from './stats.js';
 
 const MIN_FRAMES = 4;
 const MAX_PLACEMENT_STATE = 1024;
+const DEFAULT_BUFFER_BYTES = 32 * MIB;
+/** A waiting block's worst case: itself, its owner, and its records in a run, a checkpoint, a sector and an image. */
+const BLOCK_CLAIM_BYTES = BLOCK_BYTES + 320;
 
 export interface EngineOptions {
   /** Left out, a writable volume uses SepBIT, and a read-only one reports what was used last. */
   readonly placement?: string | undefined;
+  /** How much written data may wait in memory. */
+  readonly bufferBytes?: number | undefined;
+  readonly compression?: 'zstd' | 'none' | undefined;
+  /** For tests, in the place of the best one that the machine has. */
+  readonly codec?: Codec | undefined;
   readonly cacheBytes?: number | undefined;
   readonly cachePolicy?: string | undefined;
   /** For the lab and the simulators: the write path's policies, and whatever else the index should do differently. */
@@ -41,9 +55,16 @@ export class Engine {
   readonly index: LoggedIndex;
   readonly map: BlockMap;
   readonly frees: PendingFrees;
+  readonly pieces: Pieces;
+  readonly buffer: WriteBuffer;
+  /** The most that should wait once an operation is over. */
+  readonly bufferBlocks: number;
+  readonly absorption: Absorption;
+  readonly drain: Drain;
   placement: Placement;
   /** Runs store them in this order, so new ones go last. */
   readonly counters = { lastObject: 0, requestedBytes: 0, runs: 0, checkpoints: 0, collectedZones: 0 };
+  readonly savings: Savings = { absorbedBytes: 0, compressedBytes: 0, unchangedBytes: 0, clonedBytes: 0 };
   /** By class: how many zones were reclaimed, and what was still live in them. */
   readonly collected = Array.from({ length: MAX_CLASSES }, () => ({ zones: 0, liveBytes: 0 }));
   readonly onDamage: (damage: Damage) => void;
@@ -71,13 +92,28 @@ export class Engine {
       ...options.index,
     });
     this.map = new BlockMap(this.index.tree, log.zones, this.budget.limits.valueBytes);
-    this.frees = new PendingFrees(this.index.tree, this.map, log, this.onDamage);
+    this.pieces = new Pieces(log, options.codec);
+    this.buffer = new WriteBuffer(this.map.chunkBlocks);
+    this.bufferBlocks = Math.floor((options.bufferBytes ?? DEFAULT_BUFFER_BYTES) / BLOCK_BYTES);
+    this.absorption = new Absorption(this.bufferBlocks);
+    this.drain = new Drain(this, options.compression !== 'none');
+    this.frees = new PendingFrees(this.index.tree, this.map, log, this.absorption, this.onDamage);
     this.placement = this.#createPlacement(options.placement ?? 'sepbit');
     this.#keepsPlacement = options.readOnly === true && options.placement === undefined;
   }
 
   get levels(): Levels {
-    return this.budget.levels(this.index.checkpointBytes);
+    return this.levelsWith(this.buffer.blockCount);
+  }
+
+  /** The levels if so many blocks were waiting. */
+  levelsWith(blocks: number): Levels {
+    const { budget, buffer, header, index } = this;
+    // Each chunk may split a group, but no group splits twice without having grown.
+    const indexBytes = 2 * (index.tree.cellBytes + index.parts.table.groupCount * BLOCK_BYTES);
+    const splitBytes = Math.min(Math.min(blocks, buffer.chunkCount) * header.groupBytes, indexBytes);
+    const stateBytes = index.checkpointBytes + budget.carriedTails * BLOCK_BYTES;
+    return budget.levels(stateBytes, blocks * BLOCK_CLAIM_BYTES + splitBytes);
   }
 
   /** The stream of a class. If a new zone for it would take the free ones down to `level`, an open one stands in. */
@@ -100,10 +136,11 @@ export class Engine {
     const state = this.placement.save();
     out.sized(Buffer.from(this.placement.name)).varint(state.length);
     for (const value of state) out.float(value);
+    encodeCounters(out.varint(this.index.tree.cellBytes + this.map.savedBytes), this.savings);
   }
 
-  replay(reader: ByteReader): void {
-    this.log.replay(reader);
+  replay(reader: ByteReader, version: number): void {
+    this.log.replay(reader, version);
     this.index.replay(reader);
     this.map.entryCount = reader.varint();
     this.frees.hiddenBlocks = reader.varint();
@@ -116,6 +153,9 @@ export class Engine {
       this.placement = this.#createPlacement(name);
     }
     if (name === this.placement.name) this.placement.restore(state);
+    if (version === 1) return;
+    this.map.savedBytes = reader.varint() - this.index.tree.cellBytes;
+    decodeCounters(reader, this.savings);
   }
 
   #createPlacement(name: string): Placement {

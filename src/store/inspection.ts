@@ -1,10 +1,14 @@
 // Reports on an open volume. Nothing here changes it.
 import { BLOCK_BYTES } from '../base/size.js';
 import { isClass, Stream, streamName } from '../log/segment.js';
-import { isOnDevice, LOST, MapEntry } from './objects/chunk.js';
 import type { Engine } from './engine.js';
+import { hasBit } from './objects/bits.js';
+import { Entry, State } from './objects/entry.js';
 import { spaceOf } from './space.js';
 import type { ClassStats, Extent, StoreStats, ZoneStats } from './stats.js';
+
+/** By `State`. */
+const STATE_NAMES = ['preallocated', 'lost', 'zeros', 'written'] as const;
 
 export function statsOf(engine: Engine, victim: string, failure: string | null): StoreStats {
   const { counters, index, log, placement } = engine;
@@ -24,6 +28,8 @@ export function statsOf(engine: Engine, victim: string, failure: string | null):
       freeZones: log.zones.segments.filter(({ stream }) => stream === Stream.Free || stream === Stream.Released).length,
     },
     writes: { ...written, deviceBytes, requestedBytes },
+    savings: { ...engine.savings },
+    buffer: { waitingBytes: engine.buffer.blockCount * BLOCK_BYTES, limitBytes: engine.bufferBlocks * BLOCK_BYTES },
     writeAmplification: requestedBytes === 0 ? 0 : deviceBytes / requestedBytes,
     placement: { policy: placement.name, classes: classesOf(engine) },
     collector: { victim, collectedZones: counters.collectedZones },
@@ -59,7 +65,7 @@ export function statsOf(engine: Engine, victim: string, failure: string | null):
 /** The policy's classes, and any more that another policy has used. */
 function classesOf({ collected, log, placement }: Engine): ClassStats[] {
   const classes = collected.map(({ zones, liveBytes }, stream) => ({
-    writtenBytes: log.streams[stream]!.writtenBlocks * BLOCK_BYTES,
+    writtenBytes: log.streams[stream]!.writtenBytes,
     liveBytes: 0,
     zones: 0,
     collectedZones: zones,
@@ -95,18 +101,24 @@ export function zonesOf({ log }: Engine): ZoneStats[] {
 /** At most `limit` extents, from `firstBlock` on. */
 export function extentsOf({ frees, log, map }: Engine, object: number, firstBlock: number, limit: number): Extent[] {
   const extents: Extent[] = [];
+  const entry = new Entry();
+  let endAddress = 0;
   map.scan(object, firstBlock, (chunk, start) => {
     const visible = frees.visibleBits(object, chunk, start);
+    const current = frees.currentBits(object, chunk, start);
     for (let block = Math.max(start, firstBlock); block < start + map.chunkBlocks; block++) {
-      if (((visible >>> (block - start)) & 1) === 0) continue;
-      const entry = chunk.entryOf(block - start);
-      const address = MapEntry.address.read(chunk.frame, entry);
-      const segment = isOnDevice(address) ? log.zones.at(address) : undefined;
-      const state = segment ? 'written' : address === LOST ? 'lost' : 'preallocated';
+      if (!hasBit(visible, block - start)) continue;
+      chunk.read(block - start, entry);
+      if (!hasBit(current, block - start)) entry.setUnstored(State.Preallocated, entry.writtenAt);
+      const segment = entry.state === State.Stored ? log.zones.atByte(entry.address) : undefined;
+      const state = STATE_NAMES[entry.state];
       const last = extents.at(-1);
-      const follows = last?.state === state && last.firstBlock + last.blockCount === block;
-      if (follows && (last.address === null || last.address + last.blockCount === address)) {
+      const follows =
+        last?.state === state && last.firstBlock + last.blockCount === block && endAddress === entry.address;
+      endAddress = entry.address + entry.bytes;
+      if (follows) {
         last.blockCount++;
+        last.storedBytes += entry.bytes;
         continue;
       }
       if (extents.length >= limit) return false;
@@ -114,10 +126,11 @@ export function extentsOf({ frees, log, map }: Engine, object: number, firstBloc
         firstBlock: block,
         blockCount: 1,
         state,
-        address: segment ? address : null,
+        storedBytes: entry.bytes,
+        address: segment ? Math.floor(entry.address / BLOCK_BYTES) : null,
         zone: segment?.zone ?? null,
         class: segment ? segment.stream + 1 : null,
-        ageBlocks: log.clock - MapEntry.writtenAt.read(chunk.frame, entry),
+        ageBlocks: log.clock - entry.writtenAt,
       });
     }
     return true;

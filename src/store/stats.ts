@@ -12,11 +12,23 @@ export interface Writes {
   indexBytes: number;
   /** Runs and checkpoints. */
   journalBytes: number;
-  /** Summaries, anchors, and what a crash left uncounted. */
+  /** Summaries, padding, anchors, and what a crash left uncounted. */
   otherBytes: number;
   /** Counted apart from the others, at the device's interface. */
   deviceBytes: number;
   requestedBytes: number;
+}
+
+/** What was asked for and never written, from mkfs on. Runs store them in this order. */
+export interface Savings {
+  /** Overwritten or deleted while it waited in memory. */
+  absorbedBytes: number;
+  /** Squeezed out by compression, or zeros. */
+  compressedBytes: number;
+  /** Written as it already was. */
+  unchangedBytes: number;
+  /** Shared with another file. Nothing is yet. */
+  clonedBytes: number;
 }
 
 export interface ClassStats {
@@ -32,6 +44,9 @@ export interface StoreStats {
   geometry: { zoneCount: number; zoneSizeBytes: number; zoneCapacityBytes: number; maxActiveZones: number };
   space: Space & { freeZones: number };
   writes: Writes;
+  savings: Savings;
+  /** Data that is in memory only, and how much may be. */
+  buffer: { waitingBytes: number; limitBytes: number };
   /** `deviceBytes / requestedBytes`, or 0 before anything was requested. */
   writeAmplification: number;
   placement: { policy: string; classes: ClassStats[] };
@@ -71,7 +86,9 @@ export interface ZoneStats {
 export interface Extent {
   firstBlock: number;
   blockCount: number;
-  state: 'written' | 'preallocated' | 'lost';
+  state: 'written' | 'zeros' | 'preallocated' | 'lost';
+  /** What they take on the device. */
+  storedBytes: number;
   /** The next three are null unless the blocks are written. Classes count from 1. */
   address: number | null;
   zone: number | null;

@@ -2,6 +2,7 @@
 // have left something half done ends all writing, so the device keeps the last commit.
 import { assert, Damage, messageOf, Refusal, UserError } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
+import { FORMAT_VERSION } from '../log/anchor.js';
 import type { Segment } from '../log/segment.js';
 import { DeviceError, type ZonedDevice } from '../zns/device.js';
 import { collectNow } from './collect/on-request.js';
@@ -12,6 +13,7 @@ import { extentsOf, statsOf, zonesOf } from './inspection.js';
 import { keyOf, OBJECT_LIMIT } from './keys.js';
 import { ObjectReader } from './objects/object-reader.js';
 import {
+  type FileTraits,
   type Intent,
   type Limits,
   OBJECT_BLOCK_LIMIT,
@@ -21,7 +23,7 @@ import {
 } from './contract.js';
 import { ObjectWriter } from './objects/object-writer.js';
 import { attach, beginWriting, format, type FormatOptions, recoverOrRefuse, type Recovery } from './commit/recovery.js';
-import { CELL_CHARGE, freeBytes, spaceOf } from './space.js';
+import { CELL_CHARGE, freeBytes, marginBytes, spaceOf } from './space.js';
 import type { CollectionProgress, Extent, StoreStats, ZoneStats } from './stats.js';
 import { Upkeep } from './collect/upkeep.js';
 
@@ -35,8 +37,7 @@ export interface StoreOptions extends EngineOptions {
 }
 
 const DEFAULT_COMMIT_INTERVAL_MS = 5000;
-/** The share of the device by which operations that reshape may overdraw a full volume. */
-const RESHAPE_MARGIN = 1 / 128;
+const DEFAULT_TRAITS: FileTraits = { compresses: true };
 
 export class Store implements ObjectStore {
   /** For the checker, the repairer and the lab. */
@@ -51,11 +52,11 @@ export class Store implements ObjectStore {
   readonly #reader: ObjectReader;
   readonly #writer: ObjectWriter;
   #readOnly: boolean;
-  #hasBegunWriting: boolean;
+  /** The format that the volume was found in. */
+  readonly #version: number;
+  #hasBegunWriting = false;
   #failure: string | null = null;
   #changing = false;
-  /** A write that the caller was told would succeed, until it has. If the volume fails first, these bytes are lost. */
-  #promised: { object: number; start: number; end: number } | undefined;
 
   static format(device: ZonedDevice, options: FormatOptions): void {
     format(device, options);
@@ -72,7 +73,7 @@ export class Store implements ObjectStore {
     this.hashKey = engine.header.hashKey;
     this.#options = options;
     this.#readOnly = options.readOnly === true;
-    this.#hasBegunWriting = !this.#readOnly;
+    this.#version = recovery.anchor.version;
     this.#committer = attach(recovery, { now, commitIntervalMs });
     this.#collector = new Collector(engine, options.victim ?? 'cost-benefit');
     this.#upkeep = new Upkeep(engine, this.#committer, this.#collector);
@@ -80,13 +81,14 @@ export class Store implements ObjectStore {
     this.#writer = new ObjectWriter(engine, this.#reader);
     this.#committer.beforeCommit = () => {
       this.#changing = true;
+      this.#upkeep.drainTo(0);
       this.beforeCommit();
       this.#changing = false;
       this.#collector.countDead();
     };
     if (this.#readOnly) return;
     try {
-      beginWriting(engine, this.#committer);
+      this.#beginWriting();
     } catch (error) {
       if (!(error instanceof DeviceError)) throw error;
       throw new UserError(`the volume cannot be written: ${error.message}; it can still be mounted with -o ro`, {
@@ -102,27 +104,28 @@ export class Store implements ObjectStore {
   operate<Result>(intent: Intent, change: () => Result, cellBytes = 0): Result {
     if (this.#readOnly) throw new Refusal('EROFS', this.#failure ?? 'the volume is read-only');
     assert(!this.#changing && cellBytes <= this.limits.operationBytes, 'an operation is bounded, and stands alone');
-    const { budget, index, log, map } = this.engine;
+    const { buffer, index, map } = this.engine;
     const neededBytes = Math.max(BLOCK_BYTES, CELL_CHARGE * cellBytes);
     this.#makeRoom(neededBytes);
-    const margin = intent === 'grow' ? 0 : budget.deviceBytes * RESHAPE_MARGIN;
+    const margin = intent === 'grow' ? 0 : marginBytes(this.engine);
     if (intent !== 'keep' && freeBytes(this.engine) + margin < neededBytes) throw new Refusal('ENOSPC');
 
     const { counters } = index.parts;
     const recordsBefore = counters.records;
-    const { appendedBlocks } = log;
-    const { entryCount } = map;
+    const { changeCount } = buffer;
+    const { entryCount, savedBytes } = map;
     this.#changing = true;
     try {
       const result = change();
-      this.#promised = undefined;
       this.#committer.changed();
+      // A write has been answered by now, so its caller does not wait for this.
+      if (buffer.changeCount !== changeCount) this.#upkeep.drainTo(this.engine.bufferBlocks);
       return result;
     } catch (error) {
-      // A write changes the accounts before the tree.
-      const isUntouched =
-        counters.records === recordsBefore && log.appendedBlocks === appendedBlocks && map.entryCount === entryCount;
-      const harmless = isUntouched && !this.#promised && (error instanceof Refusal || error instanceof Damage);
+      // The map changes its accounts before the tree.
+      const isMapUntouched = map.entryCount === entryCount && map.savedBytes === savedBytes;
+      const isUntouched = counters.records === recordsBefore && buffer.changeCount === changeCount && isMapUntouched;
+      const harmless = isUntouched && (error instanceof Refusal || error instanceof Damage);
       throw harmless ? error : this.#fail(error);
     } finally {
       this.#changing = false;
@@ -132,14 +135,16 @@ export class Store implements ObjectStore {
   /** If there is a run to write, `meanwhile` is called while it is on its way. It must not use the store. */
   commit(meanwhile?: () => void): void {
     if (this.#failure !== null) throw new Refusal('EIO', this.#failure);
-    if (!this.#readOnly) this.#guard(() => this.#committer.commit(meanwhile));
+    if (this.#readOnly) return;
+    this.#guard(() => this.#committer.commit(meanwhile));
+    this.engine.absorption.committedAt = this.engine.log.clock;
   }
 
   /** One bounded piece of background work. Returns the milliseconds until more is due. */
   step(): number {
     if (this.#readOnly) return Infinity;
     try {
-      return this.#guard(() => Math.min(this.#committer.tick(), this.#upkeep.idle() ? 0 : Infinity));
+      return this.#guard(() => Math.min(this.#tick(), this.#upkeep.idle() ? 0 : Infinity));
     } catch (error) {
       // A failure has been reported, and there is no request to refuse.
       if (error instanceof Refusal || error instanceof Damage) return DEFAULT_COMMIT_INTERVAL_MS;
@@ -183,8 +188,7 @@ export class Store implements ObjectStore {
   /** Ends read-only, whether the store was opened so or closed. The device must be writable by now. */
   reopen(): void {
     if (this.#failure !== null) throw new Refusal('EIO', this.#failure);
-    if (!this.#hasBegunWriting) this.#guard(() => beginWriting(this.engine, this.#committer));
-    this.#hasBegunWriting = true;
+    if (!this.#hasBegunWriting) this.#guard(() => this.#beginWriting());
     this.#readOnly = false;
   }
 
@@ -216,7 +220,6 @@ export class Store implements ObjectStore {
   }
 
   read(object: number, offset: number, into: Buffer): void {
-    this.#refuseIfLost(object, offset, offset + into.length);
     this.#reader.read(object, offset, into);
   }
 
@@ -225,15 +228,17 @@ export class Store implements ObjectStore {
     return this.#writer.fit(object, offset, length);
   }
 
-  write(object: number, offset: number, data: Buffer, onAccepted?: () => void): number {
+  write(object: number, offset: number, data: Buffer, onAccepted?: () => void, traits = DEFAULT_TRAITS): number {
     this.#assertChanging();
     assert(data.length <= this.limits.writeBytes && offset + data.length <= OBJECT_BYTES_LIMIT, 'a write is bounded');
-    if (data.length === 0) return 0;
-    if (onAccepted === undefined) return this.#writer.write(object, offset, data);
-    return this.#writer.write(object, offset, data, () => {
-      this.#promised = { object, start: offset, end: offset + data.length };
-      onAccepted();
-    });
+    return data.length === 0 ? 0 : this.#writer.write(object, offset, data, traits, onAccepted);
+  }
+
+  canHold(object: number, firstBlock: number, endBlock: number): boolean {
+    const { usableBytes, usedBytes } = this.space();
+    const missing = endBlock - firstBlock - (usableBytes - usedBytes) / BLOCK_BYTES;
+    if (missing <= 0 || (endBlock - firstBlock) * BLOCK_BYTES > usableBytes) return missing <= 0;
+    return this.#reader.countPresent(object, firstBlock, endBlock) >= missing;
   }
 
   preallocate(object: number, firstBlock: number, endBlock: number): number {
@@ -242,20 +247,22 @@ export class Store implements ObjectStore {
     return this.#writer.preallocate(object, firstBlock, Math.min(endBlock, OBJECT_BLOCK_LIMIT));
   }
 
+  blank(object: number, firstBlock: number, endBlock: number): void {
+    this.#assertChanging();
+    if (firstBlock < endBlock) this.#writer.blank(object, firstBlock, endBlock);
+  }
+
   discard(object: number, firstBlock: number, endBlock: number): number {
     this.#assertChanging();
-    return firstBlock < endBlock
-      ? this.engine.frees.discard(object, firstBlock, Math.min(endBlock, OBJECT_BLOCK_LIMIT))
-      : 0;
+    return firstBlock < endBlock ? this.#writer.discard(object, firstBlock, Math.min(endBlock, OBJECT_BLOCK_LIMIT)) : 0;
   }
 
   discardAll(object: number, blockCount: number): void {
     this.#assertChanging();
-    this.engine.frees.discard(object, 0, OBJECT_BLOCK_LIMIT, blockCount);
+    this.#writer.discard(object, 0, OBJECT_BLOCK_LIMIT, blockCount);
   }
 
   seek(object: number, block: number, target: 'data' | 'hole'): number | undefined {
-    this.#refuseIfLost(object, block * BLOCK_BYTES, Infinity);
     return this.#reader.seek(object, block, target);
   }
 
@@ -271,13 +278,33 @@ export class Store implements ObjectStore {
     return zonesOf(this.engine);
   }
 
+  /** Blocks that wait have no place yet, so they are sent on first. */
   extents(object: number, firstBlock: number, limit: number): Extent[] {
+    const { buffer, drain } = this.engine;
+    const waiting = this.#readOnly ? [] : buffer.chunksIn(object, firstBlock, Infinity);
+    for (const chunk of waiting.sort((one, other) => one.start - other.start)) this.#guard(() => drain.step(chunk));
     return extentsOf(this.engine, object, firstBlock, limit);
   }
 
-  #refuseIfLost(object: number, start: number, end: number): void {
-    const lost = this.#promised;
-    if (lost?.object === object && start < lost.end && end > lost.start) throw new Refusal('EIO', 'a write was lost');
+  #beginWriting(): void {
+    const { compression, onNotice } = this.#options;
+    beginWriting(this.engine, this.#committer);
+    this.#hasBegunWriting = true;
+    if (this.#version < FORMAT_VERSION) {
+      onNotice?.(
+        `the volume has moved from format ${this.#version} to ${FORMAT_VERSION}; older releases cannot open it`,
+      );
+    }
+    if (compression !== 'none' && !this.engine.pieces.canCompress) {
+      onNotice?.('libzstd is missing, so new data will not be compressed; install libzstd1');
+    }
+  }
+
+  /** A commit that is due first empties the write buffer in steps, so that no request waits for all of it. */
+  #tick(): number {
+    if (!this.#committer.isDue) return this.#committer.tick();
+    if (!this.#upkeep.drainSome()) this.commit();
+    return 0;
   }
 
   #assertChanging(): void {

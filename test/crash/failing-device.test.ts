@@ -23,8 +23,12 @@ const readErrno = (block: number) => errnoOf(() => volume.fs.read(file, block * 
 
 /** Writes the device over several times. */
 function churn() {
-  const other = volume.writeFile('churn', Buffer.alloc(100 * BLOCK));
-  for (let count = 0; count < 3000; count++) volume.fs.write(other, (count % 100) * BLOCK, CONTENTS.subarray(0, BLOCK));
+  const random = new Random(2);
+  const other = volume.writeFile('churn', random.bytes(100 * BLOCK));
+  for (let count = 0; count < 3000; count++) {
+    volume.fs.write(other, (count % 100) * BLOCK, random.bytes(BLOCK));
+    if (count % 100 === 0) volume.fs.fsync();
+  }
   volume.fs.unlink(ROOT, Buffer.from('churn'));
 }
 
@@ -74,7 +78,10 @@ test.each([
   const { generation } = volume.store.engine.log.zones.segments[zoneOf(3)];
   const segment = volume.store.engine.log.zones.segments[zoneOf(3)];
   spoil(addressOf(3));
-  volume.fs.write(file, 4 * BLOCK, CONTENTS.subarray(4 * BLOCK, 8 * BLOCK));
+  for (const data of [Buffer.alloc(4 * BLOCK), CONTENTS.subarray(4 * BLOCK, 8 * BLOCK)]) {
+    volume.fs.write(file, 4 * BLOCK, data);
+    volume.fs.fsync();
+  }
   for (const step = volume.store.collect(); !step().done;);
   expect(segment.generation).toBeGreaterThan(generation);
   expect(volume.logged.join()).toContain(`block 3 of object ${file}`);

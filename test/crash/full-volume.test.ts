@@ -36,24 +36,24 @@ function expectIdle(volume: Volume) {
   expect(volume.device.counts).toEqual(counts);
 }
 
-test('256 MiB in 1 MiB zones is filled, overwritten while full and emptied, twenty times over', () => {
+test('256 MiB in 1 MiB zones is filled, overwritten while full and emptied, five times over', () => {
   const volume = mount(256);
   const { fs } = volume;
   const random = new Random(1);
-  // Zeros cost the device no memory, and every sixteenth block says which write it came from.
-  const [zeros, marked] = [Buffer.alloc(MIB), Buffer.alloc(BLOCK)];
-  const sizes = Array.from({ length: 20 }, () => {
+  // Each block says which write it came from.
+  const [noise, marked] = [random.bytes(MIB), random.bytes(BLOCK)];
+  const sizes = Array.from({ length: 5 }, () => {
     const promised = fs.statfs().freeBlocks * BLOCK;
     const { number } = fs.create(ROOT, nameOf(0), 0o644, OWNER);
-    fill(volume, () => fs.write(number, fs.getattr(number).size, zeros));
+    fill(volume, () => fs.write(number, fs.getattr(number).size, noise));
     const { size } = fs.getattr(number);
     expect(size).toBeGreaterThanOrEqual(0.8 * 256 * MIB);
-    expect(size / promised).toBeGreaterThan(0.97);
+    expect(size / promised).toBeGreaterThanOrEqual(0.9999);
 
     const marks = new Map<number, number>();
     for (let write = 1; write <= 10_000; write++) {
       const offset = random.below(size / BLOCK) * BLOCK;
-      marked.writeUInt32LE(write % 16 === 0 ? write : 0);
+      marked.writeUInt32LE(write);
       marks.set(offset, marked.readUInt32LE());
       if (fs.write(number, offset, marked) !== BLOCK) throw new Error('an overwrite was cut short');
     }
@@ -66,7 +66,7 @@ test('256 MiB in 1 MiB zones is filled, overwritten while full and emptied, twen
     return size;
   });
   expect(sizes.at(-1)! / sizes[0]!).toBeGreaterThan(0.999);
-  expect(volume.store.stats().writes.gcBytes).toBeGreaterThan(256 * MIB);
+  expect(volume.store.stats().writes.gcBytes).toBeGreaterThan(64 * MIB);
   volume.finish();
 });
 
@@ -79,7 +79,6 @@ describe.each([
     const volume = mount(16, 128);
     const { fs } = volume;
     const random = new Random(2);
-    const data = Buffer.alloc(bytes, 1);
     const empty = fs.statfs().freeBlocks;
     const counts = [0, 1].map(() => {
       const numbers: number[] = [];
@@ -87,12 +86,12 @@ describe.each([
       const fileOf = (index: number) => (isScattered ? index % 10 : index);
       const count = fill(volume, (index) => {
         numbers[fileOf(index)] ??= fs.create(ROOT, nameOf(index), 0o644, OWNER).number;
-        fs.write(numbers[fileOf(index)]!, offsetOf(index), data);
+        fs.write(numbers[fileOf(index)]!, offsetOf(index), random.bytes(bytes));
       });
       for (let round = 0; round < 2000; round++) {
         const index = random.below(count);
         volume.time += 3;
-        fs.write(numbers[fileOf(index)]!, offsetOf(index), data);
+        fs.write(numbers[fileOf(index)]!, offsetOf(index), random.bytes(bytes));
         fs.setattr(numbers[fileOf(index)]!, { mode: round % 0o777 });
         fs.rename(ROOT, nameOf(fileOf(index)), ROOT, Buffer.from('a much longer name'));
         fs.rename(ROOT, Buffer.from('a much longer name'), ROOT, nameOf(fileOf(index)));

@@ -17,10 +17,23 @@ const DATA = Buffer.alloc(BLOCK, 7);
 const PUNCH = AllocateFlag.PunchHole | AllocateFlag.KeepSize;
 let volume: Volume;
 let file: number;
+let writes = 0;
 
 function start(bytes, shape = {}, device?) {
-  volume = Volume.format(device, shape).mount({ atime: 'noatime' });
-  file = volume.writeFile('file', Buffer.alloc(bytes, DATA));
+  volume = Volume.format(device, shape);
+  volume.defaults = { bufferBytes: 0, compression: 'none' };
+  file = volume.mount({ atime: 'noatime' }).writeFile('file', Buffer.alloc(0));
+  fill(bytes);
+}
+
+function write(block) {
+  DATA.writeUInt32LE(++writes, 1);
+  volume.fs.write(file, block * BLOCK, DATA);
+}
+
+/** No two blocks are written in order, so each has a whole entry, and a small file has a tree of some height. */
+function fill(bytes) {
+  for (let block = 0; block < bytes / BLOCK; block++) write(block ^ 31);
 }
 
 const index = () => volume.store.engine.index;
@@ -131,7 +144,8 @@ describe('a pending free', () => {
   test('is not undone by an older record that could not be deleted', () => {
     start(4 * MIB, TINY_SHAPE);
     const first = file;
-    file = volume.writeFile('second', Buffer.alloc(4 * MIB));
+    file = volume.writeFile('second', Buffer.alloc(0));
+    fill(4 * MIB);
     for (const number of [first, file]) volume.fs.setattr(number, { size: 0 });
     while (volume.store.engine.frees.count > 1) volume.store.step();
     writeImages();
@@ -141,7 +155,7 @@ describe('a pending free', () => {
     volume.idle();
     expect(failuresLeft()).toBe(0);
 
-    for (let at = 0; at < 24 * MIB; at += BLOCK) volume.fs.write(file, at, DATA);
+    fill(24 * MIB);
     writeImages();
     const branch = nodeAt(2);
     branch.spoil();
@@ -235,7 +249,7 @@ test('a write whose split cannot read the parent is not committed in part', () =
   volume.fs.write(file, 300 * chunkBytes, DATA);
   root.evict();
   root.failReads(READ_ATTEMPTS);
-  expect(errnoOf(() => volume.fs.write(file, 300 * chunkBytes, Buffer.alloc(8 * BLOCK)))).toBe('EIO');
+  expect(errnoOf(() => volume.fs.write(file, 300 * chunkBytes, new Random(1).bytes(32 * BLOCK)))).toBe('EIO');
   expect(errnoOf(() => volume.fs.fsync())).toBe('EIO');
   volume.device.restart();
   volume.mount().finish();
@@ -248,12 +262,12 @@ describe('where collecting would free nothing', () => {
     random = new Random(1);
     start(0, TINY_SHAPE, new MemoryDevice(geometryOf(256, 32), { keepEarlier: false }));
     blockCount = Math.floor((0.8 * volume.store.space().usableBytes) / BLOCK);
-    for (const block of shuffled(blockCount, random)) volume.fs.write(file, block * BLOCK, DATA);
+    for (const block of shuffled(blockCount, random)) write(block);
     writeImages();
   }
 
   function overwrite() {
-    for (let count = 0; count < 20_000; count++) volume.fs.write(file, random.below(blockCount >> 2) * BLOCK, DATA);
+    for (let count = 0; count < 20_000; count++) write(random.below(blockCount >> 2));
   }
 
   test('zones that a damaged branch pins are left alone, mount after mount', () => {

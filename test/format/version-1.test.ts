@@ -1,7 +1,4 @@
 // An image that the first release wrote must open in every later one. Never make it again to get this test to pass.
-import fs from 'node:fs';
-import { join } from 'node:path';
-import { brotliDecompressSync } from 'node:zlib';
 import { expect, test, vi } from 'vitest';
 import { ByteReader } from '../../src/base/codec.js';
 import { Filesystem, ROOT } from '../../src/fs/filesystem.js';
@@ -11,11 +8,10 @@ import { Store } from '../../src/store/store.js';
 import { openDevice } from '../../src/zns/open-device.js';
 import { runVarve } from '../cli/run-varve.js';
 import { succeed } from '../mount/fixture.js';
-import { scratchFolder } from '../scratch.js';
+import { contentsOf, unpack } from './images.js';
 import { EVENTS, listing, watchEvents } from './inventory.js';
 
-const beside = (name) => fs.readFileSync(new URL(name, import.meta.url));
-const CONTENTS = beside('version-1.txt').toString().trimEnd().split('\n');
+const CONTENTS = contentsOf('version-1');
 
 /** By kind, from 1: what follows a record's cell. */
 const RECORD_FIELDS = [['key', 'sized'], [], ['varint', 'sized'], ['varint', 'varint', 'sized'], []];
@@ -41,12 +37,6 @@ vi.mock('../../src/index/record.js', async (importOriginal) => {
   return { ...original, applyRecords };
 });
 
-function unpack() {
-  const path = join(scratchFolder(), 'version-1.img');
-  fs.writeFileSync(path, brotliDecompressSync(beside('version-1.img.br')));
-  return path;
-}
-
 function withVolume(path, readOnly, use) {
   const device = openDevice(path, { readOnly, onProblem: expect.unreachable });
   try {
@@ -62,7 +52,7 @@ function withVolume(path, readOnly, use) {
 
 test('it has every kind of record, a journal to replay, and the contents that were committed', () => {
   const seen = watchEvents(GroupTable);
-  withVolume(unpack(), true, ({ store, filesystem, runs }) => {
+  withVolume(unpack('version-1'), true, ({ store, filesystem, runs }) => {
     const { index, writes } = store.stats();
     expect([...seen].sort()).toEqual([...EVENTS].sort());
     expect(runs.filter(({ isCheckpoint }) => !isCheckpoint).length).toBeGreaterThan(0);
@@ -85,7 +75,7 @@ test('it has every kind of record, a journal to replay, and the contents that we
 });
 
 test('a writable mount frees the orphan, finishes the pending free, and keeps the rest', () => {
-  const path = unpack();
+  const path = unpack('version-1');
   const inodeCount = (filesystem) => filesystem.statfs().inodes - filesystem.statfs().freeInodes;
   let withOrphan;
   succeed(runVarve(['fsck', path]));

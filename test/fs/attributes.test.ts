@@ -60,12 +60,12 @@ describe('times', () => {
     expect([...moved, reads(1000), reads(86_400_000)]).toEqual(expected);
   });
 
-  test('many writes change the inode with one record a commit', () => {
+  test('many writes change the inode and the map with one record each a commit', () => {
     fs.fsync();
     const before = volume.store.stats().delayedWrites.records;
     for (let count = 0; count < 100; count++, volume.time++) fs.write(file, 0, Buffer.alloc(4096, count));
     fs.fsync();
-    expect(volume.store.stats().delayedWrites.records - before).toBe(101);
+    expect(volume.store.stats().delayedWrites.records - before).toBe(2);
   });
 });
 

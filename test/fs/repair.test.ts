@@ -78,6 +78,7 @@ test('blocks do not come back when the record that freed them is lost', () => {
   for (let index = 0; index < 100; index++) volume.fs.create(ROOT, name(`${index}`), 0o644, OWNER);
   const sparse = volume.writeFile('sparse', NO_BYTES, INNER);
   for (let chunk = 0; chunk < 40; chunk++) volume.fs.write(sparse, chunk * 65_536, name('freed'));
+  volume.fs.fsync();
   volume.fs.fallocate(sparse, 0, 2 ** 30, AllocateFlag.PunchHole | AllocateFlag.KeepSize);
   const { frees, index } = volume.store.engine;
   expect(frees.count).toBe(1);

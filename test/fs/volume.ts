@@ -24,6 +24,8 @@ export class Volume {
   fs!: Filesystem;
   /** What the daemon would have logged. */
   readonly logged: string[] = [];
+  /** For every mount. */
+  defaults: MountOptions = {};
 
   constructor(device: MemoryDevice) {
     this.device = device;
@@ -37,7 +39,8 @@ export class Volume {
   }
 
   mount(options: MountOptions = {}): this {
-    const all = { cacheBytes: 2 ** 20, now: this.now, onProblem: (line: string) => this.logged.push(line), ...options };
+    const onProblem = (line: string) => this.logged.push(line);
+    const all = { cacheBytes: 2 ** 20, now: this.now, onProblem, ...this.defaults, ...options };
     this.store = Store.open(this.device, all);
     this.fs = new Filesystem(this.store, all);
     return this;

@@ -1,25 +1,28 @@
 import { constants } from 'node:fs';
 import { expect, test } from 'vitest';
 import { Damage } from '../../src/base/errors.js';
+import { Random } from '../../src/base/random.js';
 import { ERRNO } from '../../src/fuse/errno.js';
 import { WriteInFlag } from '../../src/fuse/kernel/wire.js';
-import { errnoOf } from '../fs/volume.js';
 import { serveFile } from './serve.js';
 
 const BLOCK = 4096;
 
-function writer() {
-  const appendedAtReply = [];
-  const appended = () => file.volume.store.engine.log.appendedBlocks;
-  const file = serveFile({ onSend: () => appendedAtReply.push(appended()) });
-  return { ...file, appended, appendedAtReply };
+/** It holds more than the write buffer. */
+const ROOMY = { size: 2 ** 26 };
+
+function writer(options) {
+  const takenAtReply = [];
+  const taken = () => file.volume.store.engine.buffer.blockCount;
+  const file = serveFile({ ...options, onSend: () => takenAtReply.push(taken()) });
+  return { ...file, taken, takenAtReply };
 }
 
-test('a write is answered before its blocks are appended, and is whole by the next request', () => {
-  const { appended, appendedAtReply, number, volume, write } = writer();
-  const before = appended();
-  expect(write(100, 3 * BLOCK)).toBe(3 * BLOCK);
-  expect([appendedAtReply, appended()]).toEqual([[before], before + 4]);
+test('a write is answered before its bytes are copied, and is whole by the next request', () => {
+  const { taken, takenAtReply, number, volume, write } = writer();
+  const before = taken();
+  expect(write(100, 3 * BLOCK, { data: Buffer.alloc(3 * BLOCK, 7) })).toBe(3 * BLOCK);
+  expect([takenAtReply, taken()]).toEqual([[before], before + 4]);
   const read = Buffer.alloc(3 * BLOCK);
   volume.filesystem.read(number, 100, read);
   expect(read.equals(Buffer.alloc(3 * BLOCK, 7))).toBe(true);
@@ -47,29 +50,33 @@ test('damage in the way of a write is its answer, and stops no other', () => {
 });
 
 test('if the device fails under a write that was answered, the next write and fsync say so', () => {
-  const { device, fsync, volume, write } = writer();
+  const { device, fsync, number, volume, write } = writer(ROOMY);
   const bytes = volume.store.limits.writeBytes;
   device.onCommand = (command) => (command === 'write' ? 'fail' : undefined);
-  for (let offset = 0; volume.store.writable; offset += bytes) expect(write(offset, bytes)).toBe(bytes);
+  for (let offset = 0; volume.store.writable; offset += bytes) {
+    expect(write(offset, bytes)).toBe(volume.filesystem.getattr(number).size > offset ? bytes : -ERRNO.EIO);
+  }
   device.onCommand = undefined;
   expect([write(0, 1), fsync()]).toEqual([-ERRNO.EROFS, -ERRNO.EIO]);
 });
 
-test('what was answered and then not written reads as EIO, not as the old bytes, a hole or the end', () => {
-  const { device, number, volume, write } = writer();
+test('what was answered and then could not be written still reads as it was answered', () => {
+  const { device, number, volume, write } = writer(ROOMY);
   const { filesystem, store } = volume;
   const bytes = store.limits.writeBytes;
-  write(0, BLOCK);
+  const all = new Random(2).bytes(store.space().usableBytes);
   device.onCommand = (command) => (command === 'write' ? 'fail' : undefined);
-  let end = BLOCK;
-  while (store.writable) end += write(end, bytes);
-  const read = (offset) => errnoOf(() => void filesystem.read(number, offset, Buffer.alloc(1)));
-  expect(filesystem.getattr(number).size).toBe(end);
-  expect([read(0), read(end - bytes), read(end - 1)]).toEqual([undefined, 'EIO', 'EIO']);
-  expect(errnoOf(() => void filesystem.seek(number, 0, 'hole'))).toBe('EIO');
+  let end = 0;
+  for (let at = 0; at < all.length && store.writable; at += bytes) {
+    end += Math.max(0, write(at, bytes, { data: all.subarray(at, at + bytes) }));
+  }
+  expect(store.writable).toBe(false);
+  const read = Buffer.alloc(end + 1);
+  expect([filesystem.read(number, 0, read), filesystem.seek(number, 0, 'hole')]).toEqual([end, end]);
+  expect(read.subarray(0, end).equals(all.subarray(0, end))).toBe(true);
 });
 
-test('an error after the answer fails the volume, even if nothing had changed yet', () => {
+test('an error in storing what was answered fails the volume', () => {
   const { fsync, volume, write } = writer();
   volume.store.engine.streamOfClass = () => {
     throw new Damage('planted');
@@ -84,10 +91,10 @@ test.each([
     (filesystem, number) => filesystem.setxattr(number, Buffer.from('security.capability'), Buffer.from('all')),
   ],
 ])('a write that takes %s from a file is answered only once it has', (_, grant) => {
-  const { appended, appendedAtReply, number, volume, write } = writer();
+  const { taken, takenAtReply, number, volume, write } = writer();
   grant(volume.filesystem, number);
   expect(write(0, BLOCK, { flags: WriteInFlag.KillSetId })).toBe(BLOCK);
-  expect(appendedAtReply.at(-1)).toBe(appended());
+  expect(takenAtReply.at(-1)).toBe(taken());
 });
 
 test('a direct write under O_DSYNC is answered after its flush, and with its failure', () => {

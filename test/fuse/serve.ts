@@ -61,15 +61,16 @@ export function bodyOf(layout, fields) {
 
 /** Serves one new file. Each call checks that there was one reply, and returns the bytes written, 0 or a negated errno. */
 export function serveFile(options) {
-  const { ask, device, volume } = serve(new Random(1), options);
+  const random = new Random(1);
+  const { ask, device, volume } = serve(random, options);
   const { number } = volume.filesystem.create(ROOT, Buffer.from('file'), 0o644, { uid: 0, gid: 0, umask: 0 });
   const call = (name, body = Buffer.alloc(16)) => {
     const replies = ask(Opcode[name], number, body);
     expect(replies).toHaveLength(1);
     return OutHeader.error.read(replies[0]) || (name === 'write' ? SizeOut.size.read(replies[0], OUT) : 0);
   };
-  const write = (offset, bytes, { flags = 0, openFlags = 0 } = {}) => {
-    const body = Buffer.alloc(IoIn.byteLength + bytes).fill(7, IoIn.byteLength);
+  const write = (offset, bytes, { flags = 0, openFlags = 0, data = random.bytes(bytes) } = {}) => {
+    const body = Buffer.concat([Buffer.alloc(IoIn.byteLength), data]);
     IoIn.offset.write(body, 0, offset);
     IoIn.size.write(body, 0, bytes);
     IoIn.flags.write(body, 0, flags);

@@ -55,7 +55,7 @@ test('objects match a model through collection and reopening', () => {
     const name = 'abc'[random.below(3)];
     const [first, count] = [random.below(2960), 1 + random.below(40)];
     const discards = random.below(6) === 0;
-    const data = filled(discards ? 0 : step % 251, count);
+    const data = discards ? filled(0, count) : random.bytes(count * BLOCK_BYTES);
     if (discards) volume.discard(name, first, count);
     else volume.write(name, first, data);
     data.copy(model.get(name), first * BLOCK_BYTES);
@@ -142,12 +142,13 @@ test('errors carry the codes of the manual', () => {
   expect(() => openVolume(path)).toThrow(withCode('EBUSY'));
   expect(() => writer.read('absent', 0, 1)).toThrow(withCode('ENOENT'));
   expect(() => writer.remove('absent')).toThrow('cannot remove "absent": there is no such object');
-  writer.write('a', 0, filled(0x5a));
+  const block = new Random(1).bytes(BLOCK_BYTES);
+  writer.write('a', 0, block);
   writer.close();
   expect(() => writer.commit()).toThrow(withCode('EBADF'));
 
   const image = fs.readFileSync(path);
-  image[image.indexOf(filled(0x5a))]++;
+  image[image.indexOf(block)]++;
   fs.writeFileSync(path, image);
   const [reader] = [open(path, { readOnly: true }), open(path, { readOnly: true })];
   expect(() => reader.write('a', 0, filled(1))).toThrow(withCode('EROFS'));

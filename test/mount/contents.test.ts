@@ -172,11 +172,12 @@ onEachMount(({ at, run, attempt, remount, volume, isNative }) => {
   test('a full volume says so, and takes data again after a delete', async () => {
     const fill = () =>
       withFile(at('filler'), 'w', (descriptor) => {
-        for (const data = Buffer.alloc(3 * MIB + 5, 1); ; fs.fsyncSync(descriptor)) fs.writeSync(descriptor, data);
+        for (const random = new Random(1); ; fs.fsyncSync(descriptor))
+          fs.writeSync(descriptor, random.bytes(3 * MIB + 5));
       });
     expect(errnoOf(fill)).toBe('ENOSPC');
     expect(fs.statfsSync(at()).bavail).toBeLessThan(fs.statfsSync(at()).blocks * 0.03);
     fs.rmSync(at('filler'));
-    run('head -c 5M /dev/zero > again; sync again; rm again');
+    run('head -c 5M /dev/urandom > again; sync again; rm again');
   });
 });

@@ -23,7 +23,9 @@ class VersionedFile {
   }
 
   #block(block, version) {
-    return Buffer.alloc(BLOCK_BYTES, `${version} ${block} `);
+    const bytes = new Random(version * this.written.length + block).bytes(BLOCK_BYTES);
+    bytes.write(`${version} `);
+    return bytes;
   }
 
   overwriteAndSync(descriptor) {
@@ -134,7 +136,7 @@ describe.skipIf(lacksRoot())('a full disk under the image', () => {
     expect(volume.log().at(-1).msg).toMatch(/read-only/);
     expect(runVarve(['umount', volume.directory])).toMatchObject({
       status: 1,
-      stderr: expect.stringMatching(/a write had failed/),
+      stderr: expect.stringMatching(/the volume had failed/),
     });
 
     volume.mount('ro');
@@ -151,7 +153,7 @@ describe.skipIf(lacksFuse())('a damaged block', () => {
   test.each(['kernel', 'fuse-native'])('gives EIO and a log line through %s, and the rest stays readable', (driver) => {
     const volume = makeVolume().mount();
     volume.damaged = true;
-    volume.run('yes doomed | head -c 4096 > bad; echo fine > good');
+    volume.run('{ yes doomed | head -2; head -c 4082 /dev/urandom; } > bad; echo fine > good');
     volume.unmount();
     const position = fs.readFileSync(volume.image).indexOf('doomed\ndoomed');
     withFile(volume.image, 'r+', (descriptor) => fs.writeSync(descriptor, 'D', position));

@@ -157,7 +157,7 @@ describe.skipIf(lacksFuse())('the control channel', () => {
 
   test('collects step by step, and the image shrinks', () => {
     const volume = makeVolume().mount();
-    volume.run('head -c 30M /dev/zero > file; sync file; truncate -s 1M file');
+    volume.run('head -c 30M /dev/urandom > file; sync file; truncate -s 1M file');
     const step = volume.control.collect();
     while (!step().done);
     expect(fs.statSync(volume.image).blocks * 512).toBeLessThan(8 * MIB);

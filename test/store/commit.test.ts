@@ -154,7 +154,7 @@ it('survives the loss of any one block of its anchor and journal after a clean u
 });
 
 it.each([
-  ['version', 2],
+  ['version', 3],
   ['features', 1],
 ])('refuses a volume with a newer %s, untouched', (field, value) => {
   const rig = new Rig();

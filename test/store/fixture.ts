@@ -10,15 +10,26 @@ export function geometryOf(zoneCount, zoneCapacityBlocks, zoneSizeBlocks = zoneC
   return { zoneCount, zoneSizeBlocks, zoneCapacityBlocks, maxOpenZones: 14, maxActiveZones: 14 };
 }
 
-/** A store on the in-memory device, with a clock that moves only when told to. */
+const NOISE = new Random(2).bytes(2 * BLOCK).map((byte) => byte || 1);
+
+/** A block that does not shrink, and that differs for each serial number. */
+function blockOf(mark, serial) {
+  const block = Buffer.from(NOISE.subarray(serial % BLOCK, (serial % BLOCK) + BLOCK));
+  block.writeUInt32LE(serial, block.writeUInt8(mark));
+  return block;
+}
+
+/** A store on the in-memory device, with a clock that moves only when told to. No data waits unless asked to. */
 export class Rig {
   timeMs = 0;
   problems = [];
+  #serial = 0;
 
   constructor({ geometry = geometryOf(96, 16), shape = { nodeBytes: 1024, groupBytes: 4096 }, ...options } = {}) {
     const random = new Random(1);
     this.options = {
       cacheBytes: 8192,
+      bufferBytes: 0,
       now: () => this.timeMs,
       onProblem: (text) => this.problems.push(text),
       ...options,
@@ -51,19 +62,30 @@ export class Rig {
     return this.change((store) => store.newObject());
   }
 
-  /** Fills each block with `byte`. */
-  write(object, block, byte, count = 1) {
-    for (let at = block; at < block + count; at++) {
-      this.change((store) => store.write(object, at * BLOCK, Buffer.alloc(BLOCK, byte)));
+  /** Writes new bytes into each block, marked with `mark`. */
+  write(object, block, mark, count = 1) {
+    for (let at = block; at < block + count; at++) this.put(object, at * BLOCK, blockOf(mark, this.#serial++));
+  }
+
+  /** The block's mark, or 0 if it is all zeros. */
+  read(object, block) {
+    const bytes = this.get(object, block * BLOCK, BLOCK);
+    expect(bytes.equals(bytes.at(-1) === 0 ? Buffer.alloc(BLOCK) : blockOf(bytes[0], bytes.readUInt32LE(1)))).toBe(
+      true,
+    );
+    return bytes[0];
+  }
+
+  put(object, offset, data) {
+    for (let at = 0, { writeBytes } = this.store.limits; at < data.length; at += writeBytes) {
+      this.change((store) => store.write(object, offset + at, data.subarray(at, at + writeBytes)));
     }
   }
 
-  /** The byte that the block is filled with. */
-  read(object, block) {
-    const bytes = Buffer.alloc(BLOCK, 0xee);
-    this.store.read(object, block * BLOCK, bytes);
-    expect(bytes.equals(Buffer.alloc(BLOCK, bytes[0]))).toBe(true);
-    return bytes[0];
+  get(object, offset, length) {
+    const bytes = Buffer.alloc(length, 0xee);
+    this.store.read(object, offset, bytes);
+    return bytes;
   }
 
   idle() {

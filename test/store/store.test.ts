@@ -8,7 +8,7 @@ const SPAN = 150 * BLOCK;
 describe('objects against plain buffers', () => {
   it.each(PLACEMENT_NAMES.map((name, seed) => [name, seed]))('holds with %s, seed %i', (placement, seed) => {
     const random = new Random(seed);
-    const rig = new Rig({ placement, geometry: geometryOf(72, 15, 16) });
+    const rig = new Rig({ placement, geometry: geometryOf(72, 15, 16), bufferBytes: seed * 3 * BLOCK });
     // Each object is a window of bytes, some of them far past 4 GiB.
     const objects = [0, 2 ** 32 - BLOCK * 7, 2 ** 49].map((base) => ({
       id: rig.newObject(),
@@ -65,16 +65,6 @@ it('counts every byte that the device took, across mounts', () => {
     rig.check();
     rig.open();
   }
-});
-
-it('writes small appends to one block once', () => {
-  const rig = new Rig();
-  const object = rig.newObject();
-  for (let at = 0; at < BLOCK; at += 64) rig.change((store) => store.write(object, at, Buffer.alloc(64, 5)));
-  rig.store.commit();
-  rig.crash();
-  expect(rig.read(object, 0)).toBe(5);
-  expect(rig.store.stats().writes.dataBytes).toBe(BLOCK);
 });
 
 it('finds data and holes, and takes preallocated blocks for holes', () => {

@@ -3,7 +3,9 @@
 import { Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex } from '../../index/check.js';
-import { Chunk, MapEntry, PREALLOCATED } from '../../store/objects/chunk.js';
+import { hasBit } from '../../store/objects/bits.js';
+import { Chunk } from '../../store/objects/chunk.js';
+import { Entry, State } from '../../store/objects/entry.js';
 import { Kind, kindOfKey, objectOfKey } from '../../store/keys.js';
 import type { ObjectStore } from '../../store/contract.js';
 import type { Store } from '../../store/store.js';
@@ -51,6 +53,7 @@ export class Survey {
   readonly #store: Store;
   readonly #directories: Directories;
   readonly #chunk = new Chunk();
+  readonly #entry = new Entry();
   #subject = new Subject(VOLUME);
   /** The names so far in the bucket of the last entry. */
   #bucket: Buffer[] = [];
@@ -136,10 +139,12 @@ export class Survey {
     const start = position * map.chunkBlocks;
     const chunk = this.#chunk.point(value, 0, value.length);
     const visible = frees.visibleBits(subject.number, chunk, start);
+    const current = frees.currentBits(subject.number, chunk, start);
     for (let bit = 0; bit < map.chunkBlocks; bit++) {
-      if (((visible >>> bit) & 1) === 0) continue;
-      subject.blocks++;
-      if (MapEntry.address.read(value, chunk.entryOf(bit)) !== PREALLOCATED) subject.endBlock = start + bit + 1;
+      if (hasBit(visible, bit)) subject.blocks++;
+      if (hasBit(current, bit) && chunk.read(bit, this.#entry).state !== State.Preallocated) {
+        subject.endBlock = start + bit + 1;
+      }
     }
   }
 

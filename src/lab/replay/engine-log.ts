@@ -46,6 +46,9 @@ export class EngineLog {
     this.#store = Store.open(this.#stopwatch.device, {
       now: () => this.#requests / REQUESTS_PER_MS,
       victim: victim.name,
+      // A trace is of what reached a device, so nothing waits or shrinks on the way.
+      bufferBytes: 0,
+      compression: 'none',
     });
     const { engine } = this.#store;
     engine.placement = this.#placement = new DeferredPlacement(placement, engine.log.zones.dead);
@@ -79,7 +82,9 @@ export class EngineLog {
 
   #zonesInUse(): number {
     const streams = this.#store.engine.log.streams.slice(0, MAX_CLASSES);
-    const opened = streams.map(({ writtenBlocks }) => Math.ceil(writtenBlocks / this.#options.segmentBlocks));
+    const opened = streams.map(({ writtenBytes }) =>
+      Math.ceil(writtenBytes / BLOCK_BYTES / this.#options.segmentBlocks),
+    );
     return opened.reduce((sum, zones) => sum + zones) - this.#placement.reclaimedZones;
   }
 
@@ -88,8 +93,8 @@ export class EngineLog {
     let stored = -this.#placement.reclaimedZones * this.#options.segmentBlocks;
     let deadInOpenZones = 0;
     for (let stream = 0; stream < MAX_CLASSES; stream++) {
-      const { segment, writtenBlocks } = log.streams[stream]!;
-      stored += writtenBlocks;
+      const { segment, writtenBytes } = log.streams[stream]!;
+      stored += writtenBytes / BLOCK_BYTES;
       if (segment === undefined) continue;
       const summaries = Math.floor(segment.writtenBlocks / SUMMARY_INTERVAL_BLOCKS);
       deadInOpenZones += segment.writtenBlocks - summaries - segment.liveBytes / BLOCK_BYTES;

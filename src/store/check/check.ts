@@ -1,13 +1,15 @@
 // Checks all that the store can check by itself: the tree's structure, every checksum, and the accounts of every zone.
-import { checksum } from '../../base/checksum.js';
 import { Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex, type KeyRange } from '../../index/check.js';
 import { spanOf } from '../../index/group.js';
 import { isClass, Stream } from '../../log/segment.js';
-import { Chunk, isOnDevice, LOST, MapEntry } from '../objects/chunk.js';
 import type { Engine } from '../engine.js';
 import { Kind, kindOfKey, objectOfKey } from '../keys.js';
+import { hasBit } from '../objects/bits.js';
+import { savedBytesOf } from '../objects/block-map.js';
+import { Chunk } from '../objects/chunk.js';
+import { Entry, State } from '../objects/entry.js';
 
 export type Problem = { readonly message: string } & (
   | { readonly kind: 'index'; readonly node: number; readonly keys: KeyRange }
@@ -31,17 +33,21 @@ export interface CheckResult {
 }
 
 export function checkStore({ engine }: { readonly engine: Engine }, observer: CheckObserver = {}): CheckResult {
-  const { frees, index, log, map } = engine;
+  const { frees, index, log, map, pieces } = engine;
   const problems: Problem[] = [];
   const liveBytes = new Float64Array(log.zones.segments.length);
   const chunk = new Chunk();
   const data = Buffer.alloc(BLOCK_BYTES);
-  let entryCount = 0;
+  const entry = new Entry();
+  let [entryCount, savedBytes] = [0, 0];
 
-  function claim(address: number, bytes: number, belongs: (stream: number) => boolean): void {
-    const segment = log.zones.at(address);
-    const isWritten = address - log.zones.startOf(segment) < segment.writtenBlocks;
-    verify(isWritten && belongs(segment.stream), `block ${address} is in use, but not written by its stream`);
+  function claim(byteAddress: number, bytes: number, belongs: (stream: number) => boolean): void {
+    const segment = log.zones.atByte(byteAddress);
+    const address = Math.floor(byteAddress / BLOCK_BYTES);
+    verify(
+      log.isWritten(byteAddress, bytes) && belongs(segment.stream),
+      `block ${address} is in use, but not written by its stream`,
+    );
     liveBytes[segment.zone]! += bytes;
   }
 
@@ -56,22 +62,21 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
 
   function checkChunk(object: number, start: number): void {
     const visible = frees.isReadable ? frees.visibleBits(object, chunk, start) : chunk.bitmap;
+    const current = frees.isReadable ? frees.currentBits(object, chunk, start) : chunk.bitmap;
+    savedBytes += savedBytesOf(chunk);
     verify(map.chunkBlocks === 32 || chunk.bitmap >>> map.chunkBlocks === 0, 'a chunk has too many positions');
     for (let position = 0; position < map.chunkBlocks; position++) {
       if (!chunk.has(position)) continue;
       const block = start + position;
-      const entry = chunk.entryOf(position);
-      const address = MapEntry.address.read(chunk.frame, entry);
-      const isVisible = ((visible >>> position) & 1) === 1;
+      const { state, address, bytes } = chunk.read(position, entry);
+      const isCurrent = hasBit(current, position);
       entryCount++;
-      if (isVisible) observer.onBlock?.(object, block);
+      if (hasBit(visible, position)) observer.onBlock?.(object, block);
       const checkBlock = () => {
-        verify(address !== LOST || !isVisible, 'it was lost to damage');
-        if (!isOnDevice(address)) return;
-        claim(address, BLOCK_BYTES, isClass);
-        if (!isVisible) return;
-        log.read(address, data);
-        verify(checksum(data) === MapEntry.checksum.read(chunk.frame, entry), `block ${address} fails its checksum`);
+        verify(state !== State.Lost || !isCurrent, 'it was lost to damage');
+        if (state !== State.Stored) return;
+        claim(address, bytes, isClass);
+        if (isCurrent) pieces.read(entry, data);
       };
       note(checkBlock, (why) => ({
         kind: 'block',
@@ -97,9 +102,10 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
   const account = (check: () => void) => note(check, (message) => ({ kind: 'accounts', message }));
   const { table } = index.parts;
   for (const { pages, nodes } of table.groups()) {
-    for (const page of pages) account(() => claim(page, BLOCK_BYTES, (stream) => stream === Stream.Nodes));
+    for (const page of pages)
+      account(() => claim(page * BLOCK_BYTES, BLOCK_BYTES, (stream) => stream === Stream.Nodes));
     for (const sector of nodes.flatMap((node) => node.sectors)) {
-      account(() => claim(sector.page, spanOf(sector), (stream) => stream === Stream.Sectors));
+      account(() => claim(sector.page * BLOCK_BYTES, spanOf(sector), (stream) => stream === Stream.Sectors));
     }
   }
   // With part of the index unread, the sums cannot be expected to agree.
@@ -110,6 +116,7 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
       if (stored !== liveBytes[zone]) compare(`live bytes in zone ${zone}`, stored, liveBytes[zone]!);
     }
     compare('blocks in the map', map.entryCount, entryCount);
+    compare('bytes that the map saves', map.savedBytes, savedBytes);
     compare('bytes of cells', index.tree.cellBytes, cellBytes);
     account(() => verify(frees.isReadable, 'the list of pending frees is damaged'));
   }

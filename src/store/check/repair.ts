@@ -6,7 +6,10 @@ import { checkIndex, type Key } from '../../index/check.js';
 import { NodeDamage } from '../../index/node-loader.js';
 import { spanOf } from '../../index/group.js';
 import { isClass, type Segment, Stream } from '../../log/segment.js';
-import { Chunk, countBits, isOnDevice, MapEntry } from '../objects/chunk.js';
+import { countBits } from '../objects/bits.js';
+import { savedBytesOf } from '../objects/block-map.js';
+import { Chunk } from '../objects/chunk.js';
+import { Entry, State } from '../objects/entry.js';
 import type { Engine } from '../engine.js';
 import { keyOf, Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from '../keys.js';
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
@@ -59,45 +62,46 @@ function recount({ counters, index, log, map }: Engine): { unsound: Key[]; pendi
   const pendingFrees: Key[] = [];
   const chunk = new Chunk();
   for (const segment of zones.segments) segment.liveBytes = 0;
-  map.entryCount = 0;
+  const entry = new Entry();
+  map.entryCount = map.savedBytes = 0;
 
-  function claim(address: number, bytes: number): Segment {
-    const segment = zones.at(address);
-    const isWritten = address - zones.startOf(segment) < segment.writtenBlocks;
-    const fits = segment.liveBytes + bytes <= segment.writtenBlocks * BLOCK_BYTES;
-    verify(isWritten && fits, `block ${address} is in use, but was never written`);
+  function claim(byteAddress: number, bytes: number): Segment {
+    const segment = zones.atByte(byteAddress);
+    const fits = log.isWritten(zones.startOf(segment) * BLOCK_BYTES, segment.liveBytes + bytes);
+    const address = Math.floor(byteAddress / BLOCK_BYTES);
+    verify(log.isWritten(byteAddress, bytes) && fits, `block ${address} is in use, but was never written`);
     segment.liveBytes += bytes;
     return segment;
   }
 
   function claimChunk(position: number, value: Buffer): boolean {
-    const claimed: Segment[] = [];
+    const claimed: [Segment, number][] = [];
     try {
       chunk.point(value, 0, value.length);
       verify(position < OBJECT_BLOCK_LIMIT / map.chunkBlocks, 'a chunk lies past the end');
       for (let bit = 0; bit < 32; bit++) {
         if (!chunk.has(bit)) continue;
         verify(bit < map.chunkBlocks, 'a chunk has too many positions');
-        const writtenAt = MapEntry.writtenAt.read(value, chunk.entryOf(bit));
+        const { state, writtenAt, address, bytes } = chunk.read(bit, entry);
         verify(writtenAt < MAX_WRITTEN_AT, 'a block was written at an impossible time');
         // A pending free would pass over a block from the future.
         log.clock = Math.max(log.clock, writtenAt + 1);
-        const address = MapEntry.address.read(value, chunk.entryOf(bit));
-        if (!isOnDevice(address)) continue;
-        claimed.push(claim(address, BLOCK_BYTES));
-        verify(isClass(claimed.at(-1)!.stream), 'a block lies outside the data zones');
+        if (state !== State.Stored) continue;
+        claimed.push([claim(address, bytes), bytes]);
+        verify(isClass(zones.atByte(address).stream), 'a block lies outside the data zones');
       }
     } catch (error) {
       if (!(error instanceof Damage)) throw error;
-      for (const segment of claimed) segment.liveBytes -= BLOCK_BYTES;
+      for (const [segment, bytes] of claimed) segment.liveBytes -= bytes;
       return false;
     }
     map.entryCount += countBits(chunk.bitmap);
+    map.savedBytes += savedBytesOf(chunk);
     return true;
   }
 
   function claimPage(page: number, bytes: number, stream: number): void {
-    verify(claim(page, bytes).stream === stream, `block ${page} of the index lies outside its zones`);
+    verify(claim(page * BLOCK_BYTES, bytes).stream === stream, `block ${page} of the index lies outside its zones`);
   }
 
   const { table } = index.parts;

@@ -42,26 +42,30 @@ export class Collector {
     return this.#job !== undefined;
   }
 
+  isEmptying(segment: Segment): boolean {
+    return this.isBusy && this.#job!.victim === segment;
+  }
+
   /** The steps that make up for one block written by others. */
   get stepsPerBlock(): number {
     return Math.min(MAX_STEPS_PER_BLOCK, PACE / (this.#job?.deadShare ?? 1) / STEP_BLOCKS);
   }
 
   /** What the zone could hold of its stream's blocks. */
-  capacityBytes({ stream }: Segment): number {
+  capacityBytes({ stream, overheadBytes }: Segment): number {
     const { zoneCapacityBlocks } = this.#engine.log.medium.geometry;
-    return (isClass(stream) ? dataBlocksPerZone(zoneCapacityBlocks) : zoneCapacityBlocks) * BLOCK_BYTES;
+    const blocks = isClass(stream) ? dataBlocksPerZone(zoneCapacityBlocks) : zoneCapacityBlocks;
+    return Math.max(BLOCK_BYTES, blocks * BLOCK_BYTES - Math.max(0, overheadBytes));
+  }
+
+  canEmpty(segment: Segment): boolean {
+    const isUntried = this.#chosen.get(segment) !== segment.generation;
+    return segment.stream < BUFFERED_STREAMS && !segment.open && segment.liveBytes > 0 && isUntried;
   }
 
   /** Whether copying the zone would gain at least a block. */
   isCandidate(segment: Segment): boolean {
-    return (
-      segment.stream < BUFFERED_STREAMS &&
-      !segment.open &&
-      segment.liveBytes > 0 &&
-      segment.liveBytes + BLOCK_BYTES <= this.capacityBytes(segment) &&
-      this.#chosen.get(segment) !== segment.generation
-    );
+    return segment.liveBytes + BLOCK_BYTES <= this.capacityBytes(segment) && this.canEmpty(segment);
   }
 
   /** Returns false if there is nothing to collect. When someone is waiting, the cheapest victim goes first. */

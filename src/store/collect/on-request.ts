@@ -22,8 +22,10 @@ export function* collectNow(parts: Parts, progress: CollectionProgress): Generat
   const { engine, committer, collector, upkeep } = parts;
   const { log } = engine;
   const deadBytes = (segment: Segment) => segment.writtenBlocks * BLOCK_BYTES - segment.liveBytes;
-  const copiedBytes = () => log.appendedBlocks * BLOCK_BYTES;
+  const copiedBytes = () => log.streams.reduce((sum, { writtenBytes }) => sum + writtenBytes, 0);
   while (upkeep.idle()) yield;
+  // What waits may replace blocks, and those should not be copied.
+  for (let chunks = engine.buffer.chunkCount; chunks > 0 && upkeep.drainSome(); chunks--) yield;
 
   committer.changed();
   for (const stream of log.streams) {

@@ -1,33 +1,39 @@
-// Copies the live blocks out of one data zone, a few at a time. Summaries say whom to ask, the index says what is
-// live, and a scan of the index stands in for what the summaries miss.
+// Copies the live pieces out of one data zone, a few at a time and as they are. Summaries say whom to ask, the index
+// says what is live, and a scan of the index stands in for what the summaries miss.
 import { checksum } from '../../base/checksum.js';
 import { Damage, unlessDamaged } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { NodeDamage } from '../../index/node-loader.js';
 import type { Segment } from '../../log/segment.js';
-import { Owner, ownerOffset, summaryOffset } from '../../log/summary.js';
-import { Chunk, LOST, MapEntry } from '../objects/chunk.js';
+import { type Owner, SUMMARY_INTERVAL_BLOCKS, summaryOffset } from '../../log/summary.js';
+import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import type { Engine } from '../engine.js';
 import { Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from '../keys.js';
-import { OBJECT_BLOCK_LIMIT } from '../contract.js';
+import { countBits, lowestBit } from '../objects/bits.js';
+import { Chunk } from '../objects/chunk.js';
+import { Entry, State } from '../objects/entry.js';
+import { VictimReader } from './victim-reader.js';
 
-/** The blocks looked at in one step, and read at once. */
+/** The pieces looked at in one step, or up to a chunk more. */
 export const STEP_BLOCKS = 32;
 const SCAN_STEP_CELLS = 512;
 
-/** Blocks up to `readEnd` may be read along with the one at `address`. */
-type OwnerVisitor = (object: number, block: number, address: number, readEnd: number) => void;
+/** Blocks of one chunk, which are live if the map puts their pieces from one byte address up to another. */
+interface Suspects {
+  readonly object: number;
+  readonly chunkStart: number;
+  readonly bits: number;
+  readonly fromAddress: number;
+  readonly toAddress: number;
+  /** Blocks up to this one are worth reading along with theirs. */
+  readonly readEnd: number;
+}
 
 export class Relocation {
   readonly #engine: Engine;
-  readonly #summary = Buffer.alloc(BLOCK_BYTES);
-  readonly #window = Buffer.allocUnsafeSlow(STEP_BLOCKS * BLOCK_BYTES);
-  readonly #slots = Array.from({ length: STEP_BLOCKS }, (_, slot) =>
-    this.#window.subarray(slot * BLOCK_BYTES, (slot + 1) * BLOCK_BYTES),
-  );
-  /** The addresses that the window holds. */
-  #windowStart = 0;
-  #windowEnd = 0;
+  readonly #reader: VictimReader;
+  readonly #entry = new Entry();
+  readonly #block = Buffer.alloc(BLOCK_BYTES);
   /** A damaged branch hides leaves that a repair can still save, and the blocks that they name. */
   #metDamagedBranch = false;
   /** In any zone so far. */
@@ -35,6 +41,7 @@ export class Relocation {
 
   constructor(engine: Engine) {
     this.#engine = engine;
+    this.#reader = new VictimReader(engine.log);
   }
 
   /** The caller stops as soon as nothing in the zone is live. */
@@ -42,9 +49,9 @@ export class Relocation {
     const { levels, log } = this.#engine;
     const mustSucceed = this.#hasMetDamagedBranch || log.zones.freeCount < levels.index;
     this.#metDamagedBranch = false;
-    this.#windowEnd = 0;
+    this.#reader.forget();
     if (mustSucceed && (yield* this.#isPinned(segment))) return;
-    yield* this.#followSummaries(segment, this.#moveIfLive.bind(this));
+    yield* this.#followSummaries(segment, this.#moveLive.bind(this));
     yield* this.#scanIndex(segment);
     if (this.#metDamagedBranch || segment.liveBytes === 0) return;
     // What is left belonged to leaves that are lost for good.
@@ -54,111 +61,133 @@ export class Relocation {
   /** Whether a damaged branch may hide live blocks of the zone. Copying the others would use zones and free none. */
   *#isPinned(segment: Segment): Generator<void, boolean> {
     let foundBytes = 0;
-    yield* this.#followSummaries(segment, (object, block, address) => {
-      if (this.#chunkNaming(object, block, address)) foundBytes += BLOCK_BYTES;
+    yield* this.#followSummaries(segment, (suspects) => {
+      const chunk = this.#open(suspects);
+      for (let left = chunk ? this.#liveBits(chunk, suspects) : 0; left !== 0; left &= left - 1) {
+        foundBytes += chunk!.read(lowestBit(left), this.#entry).bytes;
+      }
     });
     return this.#metDamagedBranch && foundBytes < segment.liveBytes;
   }
 
-  *#followSummaries(segment: Segment, visit: OwnerVisitor): Generator<void> {
-    const { log, onDamage } = this.#engine;
-    const start = log.zones.startOf(segment);
-    for (let first = 0, last; first < segment.writtenBlocks; first = last + 1) {
-      last = summaryOffset(first, log.medium.geometry.zoneCapacityBlocks);
+  *#followSummaries(segment: Segment, visit: (suspects: Suspects) => void): Generator<void> {
+    const { log, map } = this.#engine;
+    for (let first = 0; first < segment.writtenBlocks; first += SUMMARY_INTERVAL_BLOCKS) {
+      const last = summaryOffset(first, log.medium.geometry.zoneCapacityBlocks);
       if (last >= segment.writtenBlocks) return;
-      if (!log.readSummary(segment, last, this.#summary)) {
-        onDamage(new Damage(`the summary in block ${start + last} cannot be used; scanning the index instead`));
-        continue;
-      }
-      for (let offset = first; offset < last;) {
-        for (const end = Math.min(last, offset + STEP_BLOCKS); offset < end; offset++) {
-          const object = Owner.object.read(this.#summary, ownerOffset(offset));
-          const block = Owner.block.read(this.#summary, ownerOffset(offset));
-          if (object > 0 && object < OBJECT_LIMIT) visit(object, block, start + offset, start + end);
+      const owners = this.#ownersIn(segment, first, last);
+      const start = (log.zones.startOf(segment) + first) * BLOCK_BYTES;
+      const readEnd = log.zones.startOf(segment) + last;
+      let seen = 0;
+      for (const [place, { object, firstBlock, blockCount, startBytes }] of owners.entries()) {
+        if (object >= OBJECT_LIMIT || firstBlock >= OBJECT_BLOCK_LIMIT) continue;
+        const fromAddress = start + startBytes;
+        const toAddress = Math.min(start + (owners[place + 1]?.startBytes ?? Infinity), readEnd * BLOCK_BYTES);
+        const endBlock = Math.min(firstBlock + blockCount, OBJECT_BLOCK_LIMIT);
+        for (let chunkStart = map.startOf(firstBlock); chunkStart < endBlock; chunkStart += map.chunkBlocks) {
+          const bits = map.bitsOfRange(chunkStart, firstBlock, endBlock);
+          visit({ object, chunkStart, bits, fromAddress, toAddress, readEnd });
+          if ((seen += countBits(bits)) < STEP_BLOCKS) continue;
+          seen = 0;
+          yield;
         }
-        yield;
       }
+      yield;
+    }
+  }
+
+  /** From the interval's last summary back, as far as they can be read. */
+  #ownersIn(segment: Segment, first: number, last: number): Owner[] {
+    const { log, onDamage } = this.#engine;
+    const lists: (readonly Owner[])[] = [];
+    for (let offset = last; ;) {
+      const place = `the summary in block ${log.zones.startOf(segment) + offset}`;
+      const summary = unlessDamaged(
+        () => log.readSummary(segment, offset),
+        () => onDamage(new Damage(`${place} cannot be used; scanning the index instead`)),
+      );
+      lists.unshift(summary?.owners ?? []);
+      if (!summary?.previous || first + summary.previous >= offset) return lists.flat();
+      offset = first + summary.previous;
     }
   }
 
   *#scanIndex(segment: Segment): Generator<void> {
     const { index, log, map } = this.#engine;
     const chunk = new Chunk();
-    const start = log.zones.startOf(segment);
+    const fromAddress = log.zones.startOf(segment) * BLOCK_BYTES;
+    const inZone = { bits: -1, fromAddress, toAddress: fromAddress + segment.writtenBlocks * BLOCK_BYTES, readEnd: 0 };
     for (let from: [number, number] | undefined = [0, 0]; from !== undefined; yield) {
-      const found: [object: number, block: number, address: number][] = [];
+      const found: Suspects[] = [];
       const damages: Damage[] = [];
       const [high, low]: [number, number] = from;
-      let cells = 0;
+      let [cells, blocks] = [0, 0];
       from = undefined;
       const visit = (cellHigh: number, cellLow: number, frame: Buffer, offset: number, length: number) => {
-        if (++cells > SCAN_STEP_CELLS || found.length >= STEP_BLOCKS) from = [cellHigh, cellLow];
+        if (++cells > SCAN_STEP_CELLS || blocks >= STEP_BLOCKS) from = [cellHigh, cellLow];
         // No read reaches a chunk past the end, and no summary could name its blocks.
         else if (kindOfKey(cellHigh) === Kind.Chunk && cellLow * map.chunkBlocks < OBJECT_BLOCK_LIMIT) {
-          chunk.point(frame, offset, length);
-          for (let position = 0; position < map.chunkBlocks; position++) {
-            const address = chunk.has(position) ? MapEntry.address.read(frame, chunk.entryOf(position)) : 0;
-            if (address < start || address >= start + segment.writtenBlocks) continue;
-            found.push([objectOfKey(cellHigh), cellLow * map.chunkBlocks + position, address]);
-          }
+          const bits = this.#liveBits(chunk.point(frame, offset, length), inZone);
+          blocks += countBits(bits);
+          if (bits !== 0)
+            found.push({ ...inZone, object: objectOfKey(cellHigh), chunkStart: cellLow * map.chunkBlocks });
         }
         return from === undefined;
       };
       index.tree.scan(high, low, Number.MAX_SAFE_INTEGER, visit, (damage) => damages.push(damage));
       for (const damage of damages) this.#giveUpOn(damage);
-      for (const [object, block, address] of found) this.#moveIfLive(object, block, address, address + 1);
+      for (const suspects of found) this.#moveLive(suspects);
     }
   }
 
-  /** The block's chunk, if it says that the block lies at `address`. */
-  #chunkNaming(object: number, block: number, address: number): Chunk | undefined {
-    const { map } = this.#engine;
-    const position = block % map.chunkBlocks;
-    const chunk = unlessDamaged(
-      () => map.open(object, block),
+  #open({ object, chunkStart }: Suspects): Chunk | undefined {
+    return unlessDamaged(
+      () => this.#engine.map.open(object, chunkStart),
       (damage) => this.#giveUpOn(damage),
     );
-    return chunk?.has(position) && MapEntry.address.read(chunk.frame, chunk.entryOf(position)) === address
-      ? chunk
-      : undefined;
   }
 
-  #moveIfLive(object: number, block: number, address: number, readEnd: number): void {
-    const { frees, log, map, onDamage, placement } = this.#engine;
-    const position = block % map.chunkBlocks;
-    const chunk = this.#chunkNaming(object, block, address);
-    if (chunk === undefined) return;
-    const entry = chunk.entryOf(position);
-    if (frees.isReadable && ((frees.visibleBits(object, chunk, block - position) >>> position) & 1) === 0) {
-      return frees.forget(map.remove(object, block, 1 << position));
+  #liveBits(chunk: Chunk, { bits, fromAddress, toAddress }: Omit<Suspects, 'object' | 'chunkStart'>): number {
+    for (let left = (bits &= chunk.bitmap); left !== 0; left &= left - 1) {
+      const { state, address } = chunk.read(lowestBit(left), this.#entry);
+      if (state !== State.Stored || address < fromAddress || address >= toAddress) bits &= ~(left & -left);
     }
+    return bits;
+  }
 
-    const bytes = this.#read(address, readEnd);
-    const sum = checksum(bytes);
-    const oldHint = MapEntry.hint.read(chunk.frame, entry);
-    if (sum !== MapEntry.checksum.read(chunk.frame, entry)) {
+  #moveLive(suspects: Suspects): void {
+    const { frees, map } = this.#engine;
+    const { object, chunkStart, readEnd } = suspects;
+    const chunk = this.#open(suspects);
+    const live = chunk ? this.#liveBits(chunk, suspects) : 0;
+    if (chunk === undefined || live === 0) return;
+    const wanted = frees.isReadable ? live & frees.currentBits(object, chunk, chunkStart) : live;
+    for (let left = wanted; left !== 0; left &= left - 1) {
+      const position = lowestBit(left);
+      this.#copy(chunk.read(position, map.entries[position]!), object, chunkStart + position, readEnd);
+    }
+    map.update(object, chunkStart, wanted);
+    if (wanted !== live) frees.settle(object, map.open(object, chunkStart), chunkStart, live & ~wanted);
+  }
+
+  /** Changes the entry to match. Its checksum and write time stay. */
+  #copy(entry: Entry, object: number, block: number, readEnd: number): void {
+    const { log, onDamage, pieces, placement } = this.#engine;
+    const piece = this.#reader.read(entry, readEnd);
+    if (!entry.isWhole) pieces.expand(entry, piece, 0, this.#block);
+    const sum = checksum(entry.isWhole ? piece : this.#block);
+    if (sum !== entry.checksum) {
       // It is copied all the same, under its stored checksum: it stays damaged, and what is left of it stays.
+      const address = Math.floor(entry.address / BLOCK_BYTES);
       onDamage(new Damage(`block ${block} of object ${object}, at ${address}, fails its checksum`));
-      if (bytes.every((byte) => byte === 0)) return map.relocate(position, LOST, oldHint);
+      if (piece.every((byte) => byte === 0)) return void entry.setUnstored(State.Lost, entry.writtenAt);
     }
-    const writtenAt = MapEntry.writtenAt.read(chunk.frame, entry);
-    const placementClass = placement.classOfCollectedWrite(log.clock, writtenAt, oldHint, log.zones.at(address).stream);
-    const stream = this.#engine.streamOfClass(placementClass, 'commit');
-    map.relocate(position, stream.append(bytes, sum, 'gcBytes', BLOCK_BYTES, object, block), placement.hint);
-  }
-
-  #read(address: number, readEnd: number): Buffer {
-    const { medium } = this.#engine.log;
-    if (address < this.#windowStart || address >= this.#windowEnd) {
-      [this.#windowStart, this.#windowEnd] = [address, readEnd];
-      try {
-        medium.read(address, this.#window.subarray(0, (readEnd - address) * BLOCK_BYTES));
-      } catch (error) {
-        if (!(error instanceof Damage)) throw error;
-        for (let at = address; at < readEnd; at++) medium.readOrZeros(at, this.#slots[at - address]!);
-      }
-    }
-    return this.#slots[address - this.#windowStart]!;
+    const fromClass = log.zones.atByte(entry.address).stream;
+    const placementClass = placement.classOfCollectedWrite(log.clock, entry.writtenAt, entry.hint, fromClass);
+    entry.address = this.#engine
+      .streamOfClass(placementClass, 'commit')
+      .appendPiece(piece, 'gcBytes', object, block, sum);
+    entry.hint = placement.hint;
   }
 
   /** Cleansing marks a damaged leaf as lost, so that it cannot come back and name blocks whose zone has been reset. */

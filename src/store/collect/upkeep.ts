@@ -1,11 +1,20 @@
 // Decides what work is done between operations, and in what order, so that an operation never runs out of zones.
 // Each kind of work starts only at its own level of free zones (see `Levels`), and a commit always has room.
 import { Refusal } from '../../base/errors.js';
-import type { Collector } from './collector.js';
+import type { Segment } from '../../log/segment.js';
+import { MAX_UNFLUSHED_BYTES } from '../budget.js';
 import type { Committer } from '../commit/committer.js';
 import type { Engine } from '../engine.js';
 import { MAX_PENDING_FREES } from '../objects/pending-frees.js';
 import { freeBytes, isIndexBloated } from '../space.js';
+import type { Collector } from './collector.js';
+
+/** The most that an operation does, beyond its own share, to shrink the write buffer or to win zones for it. */
+const CATCH_UP_STEPS = 8;
+/** What one step in the background drains: as much as the longest write. */
+const STEP_DRAIN_BLOCKS = 256;
+/** The write buffer may keep this share of the free space empty. */
+const BUFFER_SHARE = 1 / 4;
 
 export class Upkeep {
   readonly #engine: Engine;
@@ -24,7 +33,10 @@ export class Upkeep {
 
   /** Returns once an operation may start, with `neededBytes` free if pending frees can give that. */
   makeRoom(neededBytes: number): void {
-    const { frees } = this.#engine;
+    const { buffer, frees } = this.#engine;
+    // Writers must not outrun a commit that is due.
+    if (buffer.blockCount > 0 && this.#committer.isDue) this.drainSome(2 * STEP_DRAIN_BLOCKS);
+    this.#fitBuffer();
     this.#pace();
     this.settle();
     while (frees.count >= MAX_PENDING_FREES || (frees.count > 0 && freeBytes(this.#engine) < neededBytes)) {
@@ -36,11 +48,32 @@ export class Upkeep {
   /** One step of the work that nobody waits for. Returns whether there was any. */
   idle(): boolean {
     const { frees, index } = this.#engine;
-    if (frees.count === 0 && !index.cleanser.poll()) return false;
+    if (frees.count === 0 && this.#zoneOfStrandedTail() === undefined && !index.cleanser.poll()) return false;
     this.settle();
+    const stranded = this.#zoneOfStrandedTail();
     if (frees.count > 0) this.#freeSome();
-    else if (index.cleanser.step()) this.#committer.changed();
+    else if (stranded !== undefined) {
+      if (!this.#collector.isBusy) this.#collector.begin(stranded);
+      this.#collect(false);
+    } else if (index.cleanser.step()) this.#committer.changed();
     return true;
+  }
+
+  /** Drains the write buffer down to so many blocks. It never commits, so a commit can call it. */
+  drainTo(blocks: number): void {
+    const { buffer, drain, index, log } = this.#engine;
+    while (buffer.blockCount > blocks) {
+      drain.step();
+      while (index.sectors.hasWork && this.#canWriteIndex()) index.sectors.step();
+      if (log.unflushed.bytes > MAX_UNFLUSHED_BYTES) log.flush();
+    }
+  }
+
+  /** One bounded piece of that. Returns whether anything is left. */
+  drainSome(blocks = STEP_DRAIN_BLOCKS): boolean {
+    const { buffer } = this.#engine;
+    this.drainTo(Math.max(0, buffer.blockCount - blocks));
+    return buffer.blockCount > 0;
   }
 
   /** Works until every bound holds and there are zones for an operation. */
@@ -53,25 +86,61 @@ export class Upkeep {
     }
   }
 
+  /**
+   * Where zones are short, what waits costs copies. So the collector wins zones for a whole buffer while waiting pays,
+   * and otherwise the buffer shrinks to what fits the zones that an operation needs anyway.
+   */
+  #fitBuffer(): void {
+    const engine = this.#engine;
+    const { absorption, budget, buffer, log } = engine;
+    const spareZones = () => log.zones.freeCount + log.zones.dead.size;
+    if (buffer.chunkCount <= 1 || spareZones() >= engine.levelsWith(engine.bufferBlocks).rest) return;
+    const least = engine.levelsWith(0).rest;
+    const affordable = least + budget.zonesFor(Math.max(0, freeBytes(engine)) * BUFFER_SHARE) - 1;
+    const wanted = absorption.pays ? Math.min(engine.levelsWith(engine.bufferBlocks).rest, affordable) : 0;
+    for (let steps = 0; steps < CATCH_UP_STEPS; steps++) {
+      const isShort = engine.levels.rest > Math.max(least, wanted, spareZones());
+      if (isShort && buffer.chunkCount > 1) this.drainTo(buffer.blockCount - 1);
+      else if (spareZones() >= wanted || !this.#collectAtLeisure()) return;
+    }
+  }
+
   /** Collects in step with the writers, while free zones are low. Collecting any earlier would only copy more. */
   #pace(): void {
     const { log } = this.#engine;
     const { zones } = log;
     const written = log.appendedBlocks - this.#paidBlocks;
     if (written === 0) return;
-    const { operation, rest } = this.#engine.levels;
+    const { rest } = this.#engine.levels;
     if (zones.freeCount + zones.dead.size < rest) {
       // Hidden blocks make their zones look fuller than they are, so they go first.
       if (this.#engine.frees.count > 0 && this.#canWriteIndex()) this.#freeSome();
       this.#owedSteps += written * this.#collector.stepsPerBlock;
       for (; this.#owedSteps >= 1 && zones.freeCount + zones.dead.size < rest; this.#owedSteps--) {
-        if (zones.freeCount < operation - 1) this.settle();
-        if (!this.#collect(false)) break;
-        while (this.#keepBounds());
+        if (!this.#collectAtLeisure()) break;
       }
       this.#owedSteps %= 1;
     }
     this.#paidBlocks = log.appendedBlocks;
+  }
+
+  /** A step that nobody is waiting for. Returns false if there is nothing to collect. */
+  #collectAtLeisure(): boolean {
+    const { log } = this.#engine;
+    if (log.zones.freeCount < this.#engine.levels.operation - 1) this.settle();
+    const before = log.appendedBlocks;
+    if (!this.#collect(false)) return false;
+    while (this.#keepBounds());
+    this.#paidBlocks += log.appendedBlocks - before;
+    return true;
+  }
+
+  /** Stranded tails take the places of those that commits should carry, so they go once they have half of them. */
+  #zoneOfStrandedTail(): Segment | undefined {
+    const { budget, log } = this.#engine;
+    if (2 * log.stranded.count <= budget.carriedTails) return undefined;
+    const collector = this.#collector;
+    return log.stranded.segments.find((segment) => collector.canEmpty(segment) || collector.isEmptying(segment));
   }
 
   /** One step towards the bounds on the journal, the next run and the index. Returns false if none is needed now. */
@@ -80,6 +149,7 @@ export class Upkeep {
     const committer = this.#committer;
     if (committer.isJournalLong) committer.checkpoint();
     else if (committer.isRunLong) this.#commit();
+    else if (engine.log.unflushed.bytes > MAX_UNFLUSHED_BYTES) engine.log.flush();
     else if (engine.index.sectors.hasWork && this.#canWriteIndex()) {
       committer.changed();
       engine.index.sectors.step();
@@ -90,10 +160,13 @@ export class Upkeep {
 
   /** One step towards enough free zones for an operation. Returns false if there are. */
   #winZones(): boolean {
-    const { zones } = this.#engine.log;
+    const { buffer, log } = this.#engine;
+    const { zones } = log;
     const { commit, operation } = this.#engine.levels;
     if (zones.freeCount >= operation) return false;
-    if (zones.freeCount <= commit && this.#committer.canFreeJournal) this.#committer.checkpoint();
+    // A claim is for the worst case, so draining gives some of it back. What follows needs a commit anyway.
+    if (buffer.blockCount > 0) this.drainTo(buffer.blockCount - 1);
+    else if (zones.freeCount <= commit && this.#committer.canFreeJournal) this.#committer.checkpoint();
     else if (zones.dead.size > 0) this.#commit();
     else if (this.#collect(true)) return true;
     else if (this.#engine.frees.count > 0) this.#freeSome();

@@ -1,14 +1,17 @@
 // Makes the engine's state durable, between operations only. A run costs one flush; a checkpoint costs two,
 // since its anchor must not be written before it. Zones are reset only after the flush that released them.
 import { ByteWriter } from '../../base/codec.js';
+import { BLOCK_BYTES } from '../../base/size.js';
 import type { AnchorWriter } from '../../log/anchor.js';
+import { FRAME_PAYLOAD_BYTES } from '../../log/frame.js';
 import type { Journal } from '../../log/journal.js';
 import { ZONE_ENTRY_BYTES } from '../../log/zone-table.js';
-import { MAX_UNFLUSHED_BYTES } from '../budget.js';
 import type { Engine } from '../engine.js';
 
 /** The last run is sealed if no other follows within this. */
 const SEAL_DELAY_MS = 1000;
+/** About what a small run takes beside the index's part, the owners and the tails. */
+const RUN_FIXED_BYTES = 400;
 
 export interface CommitterOptions {
   readonly now: () => number;
@@ -37,8 +40,12 @@ export class Committer {
 
   get isRunLong(): boolean {
     const { budget, index, log } = this.#engine;
-    const runBytes = index.runBytes + log.zones.changedCount * ZONE_ENTRY_BYTES;
-    return runBytes > budget.runBytes || log.unflushed.bytes > MAX_UNFLUSHED_BYTES;
+    return index.runBytes + log.zones.changedCount * ZONE_ENTRY_BYTES > budget.runBytes;
+  }
+
+  /** Whether the oldest change has waited for as long as it may. */
+  get isDue(): boolean {
+    return this.#waitMs(this.#changedAt, this.#options.commitIntervalMs) === 0;
   }
 
   /** The journal shrinks once what is obsolete in it outweighs what a checkpoint would keep. */
@@ -70,10 +77,12 @@ export class Committer {
     this.#unsealedAt = this.#options.now();
   }
 
-  checkpoint(): void {
+  /** It carries up to so many tails. */
+  checkpoint(tails = this.#engine.budget.carriedTails): void {
     const engine = this.#engine;
     const payload = new ByteWriter(engine.index.checkpointBytes + 4096);
     this.beforeCommit();
+    engine.log.padTails(tails, BLOCK_BYTES);
     this.#journal.prepareCheckpoint();
     engine.counters.checkpoints++;
     engine.encode(payload, true);
@@ -83,9 +92,9 @@ export class Committer {
     this.#finish();
   }
 
-  /** Leaves no live run. */
+  /** Leaves no live run, and no tail outside its zone. */
   close(): void {
-    if (this.#changedAt !== undefined || this.#journal.runBytes > 0) this.checkpoint();
+    if (this.#changedAt !== undefined || this.#journal.runBytes > 0) this.checkpoint(0);
     this.#engine.log.medium.device.flush();
   }
 
@@ -114,6 +123,9 @@ export class Committer {
   #appendRun(): void {
     const engine = this.#engine;
     this.beforeCommit();
+    // A tail that takes one more frame would be written twice. A long run's last frame is half empty on average.
+    const roomBytes = FRAME_PAYLOAD_BYTES - RUN_FIXED_BYTES - engine.index.runBytes;
+    engine.log.padTails(engine.budget.carriedTails, roomBytes > 0 ? roomBytes : FRAME_PAYLOAD_BYTES / 2);
     engine.counters.runs++;
     this.#run.length = 0;
     engine.encode(this.#run, false);

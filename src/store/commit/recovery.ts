@@ -44,7 +44,7 @@ export function format(device: ZonedDevice, options: FormatOptions): void {
 export function recover(medium: Medium, options: EngineOptions, anchor = readAnchor(medium)): Recovery {
   const journal = readJournal(medium, anchor);
   const engine = new Engine(medium, anchor.header, options);
-  for (const run of journal.runs) engine.replay(new ByteReader(run.payload));
+  for (const run of journal.runs) engine.replay(new ByteReader(run.payload), anchor.version);
   // A commit cannot count its own bytes.
   const last = journal.runs.at(-1)!;
   medium.countEarlier('journalBytes', last.deviceBytes);

@@ -1,43 +1,58 @@
 // Which block lies where. Whatever leaves the map leaves the log's accounts in the same step.
-import { copyBytes } from '../../base/codec.js';
-import type { Damage } from '../../base/errors.js';
+import { type Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
+import { SLOT_BYTES } from '../../index/node.js';
 import type { Tree } from '../../index/tree.js';
 import type { ZoneTable } from '../../log/zone-table.js';
-import { BITMAP_BYTES, bitsBelow, Chunk, countBits, ENTRY_BYTES, isOnDevice, MapEntry } from './chunk.js';
 import { keyOf, Kind } from '../keys.js';
+import { bitsBelow, bitsOfRange, countBits, hasBit, highestBit, lowestBit, MAX_CHUNK_BLOCKS } from './bits.js';
+import { Chunk, ENTRY_BYTES, MARK_BYTES } from './chunk.js';
+import { Entry, newEntries, State } from './entry.js';
+import { follows, HEADER_BYTES, MAX_ENTRY_BYTES, writeSpan } from './span.js';
 
-export const MAX_CHUNK_BLOCKS = 32;
+/** What `df` charges for a chunk, beside its entries. */
+export const CHUNK_BYTES = SLOT_BYTES + MARK_BYTES;
+/** A record of its own for a span's header pays if it spares repeating this much. */
+const RECORD_BYTES = 6;
+
+/** How much less a chunk takes than is charged for it. */
+export function savedBytesOf({ bitmap, length }: Pick<Chunk, 'bitmap' | 'length'>): number {
+  return bitmap === 0 ? 0 : MARK_BYTES + countBits(bitmap) * ENTRY_BYTES - length;
+}
 
 export class BlockMap {
   /** Positions in a chunk: 32, unless the tree's nodes are too small for that. */
   readonly chunkBlocks: number;
   /** Entries of all kinds, hidden ones too. */
   entryCount = 0;
+  /** The sum of `savedBytesOf`. It changes with how blocks happen to lie, so `df` leaves it out. */
+  savedBytes = 0;
+  /** By position: what `update` stores. */
+  readonly entries = newEntries(MAX_CHUNK_BLOCKS);
   readonly #tree: Tree;
   readonly #zones: ZoneTable;
+  readonly #valueBytes: number;
   readonly #chunk = new Chunk();
-  readonly #value = Buffer.alloc(BITMAP_BYTES + MAX_CHUNK_BLOCKS * ENTRY_BYTES);
-  readonly #bitmap = Buffer.alloc(BITMAP_BYTES);
-  readonly #location = Buffer.alloc(MapEntry.checksum.offset);
+  readonly #old = new Entry();
+  readonly #value = Buffer.alloc(MARK_BYTES + MAX_CHUNK_BLOCKS * MAX_ENTRY_BYTES);
 
   constructor(tree: Tree, zones: ZoneTable, valueBytes: number) {
     this.#tree = tree;
     this.#zones = zones;
-    this.chunkBlocks = Math.min(
-      MAX_CHUNK_BLOCKS,
-      2 ** Math.floor(Math.log2((valueBytes - BITMAP_BYTES) / ENTRY_BYTES)),
-    );
+    this.#valueBytes = valueBytes;
+    this.chunkBlocks = Math.min(MAX_CHUNK_BLOCKS, 2 ** Math.floor(Math.log2((valueBytes - MARK_BYTES) / ENTRY_BYTES)));
   }
 
-  /** The chunk that covers the block. `replace`, `relocate` and `remove` act on the one opened last. */
+  /** The first block of the chunk that covers this one. */
+  startOf(block: number): number {
+    return block - (block % this.chunkBlocks);
+  }
+
+  /** The chunk that covers the block. */
   open(object: number, block: number): Chunk {
     const tree = this.#tree;
-    if (tree.find(keyOf(object, Kind.Chunk), Math.floor(block / this.chunkBlocks))) {
-      return this.#chunk.point(tree.frame, tree.valueOffset, tree.valueLength);
-    }
-    this.#chunk.bitmap = 0;
-    return this.#chunk;
+    if (!tree.find(keyOf(object, Kind.Chunk), Math.floor(block / this.chunkBlocks))) return this.#chunk.pointAtNone();
+    return this.#chunk.point(tree.frame, tree.valueOffset, tree.valueLength);
   }
 
   /** Visits an object's chunks from the one that covers `block` on, while `visit` returns true. */
@@ -53,71 +68,77 @@ export class BlockMap {
     this.#tree.scan(key, Math.floor(block / this.chunkBlocks), key, visitCell, onDamage);
   }
 
-  /** Sets the entries of consecutive blocks within the chunk. */
-  replace(object: number, block: number, entries: Buffer): void {
+  /** Changes the chunk that was opened last: the positions in `setBits` get their `entries`, and `removedBits` go. */
+  update(object: number, chunkStart: number, setBits: number, removedBits = 0): void {
     const chunk = this.#chunk;
-    const first = block % this.chunkBlocks;
-    const count = entries.length / ENTRY_BYTES;
-    const bits = bitsBelow(count) << first;
-    const replaced = this.#release(bits);
-    this.entryCount += count;
-    this.#bitmap.writeInt32LE(chunk.bitmap | bits);
-    if (chunk.bitmap === 0) {
-      copyBytes(this.#bitmap, 0, BITMAP_BYTES, this.#value, 0);
-      copyBytes(entries, 0, entries.length, this.#value, BITMAP_BYTES);
-      const value = this.#value.subarray(0, BITMAP_BYTES + entries.length);
-      return this.#tree.put(keyOf(object, Kind.Chunk), Math.floor(block / this.chunkBlocks), value);
-    }
-    this.#tree.splice(chunk.placeOf(first), replaced * ENTRY_BYTES, entries);
-    if (replaced < count) this.#tree.splice(0, BITMAP_BYTES, this.#bitmap);
+    const changed = setBits | (removedBits & chunk.bitmap);
+    if (changed === 0) return;
+    const bitmap = (chunk.bitmap & ~removedBits) | setBits;
+    // The spans on either side are written again too, since the changed positions may leave them or join them.
+    const isNew = chunk.bitmap === 0 || chunk.isFormat1;
+    const near = isNew
+      ? -1
+      : changed | chunk.spanBits(lowestBit(changed) - 1) | chunk.spanBits(highestBit(changed) + 1);
+    const [first, end] = [lowestBit(near), highestBit(near) + 1];
+    const valueEnd = this.#encode(bitmap & bitsBelow(end) & ~bitsBelow(first), setBits);
+    const [from, to] = isNew ? [MARK_BYTES, MARK_BYTES] : [chunk.placeOf(first), chunk.placeOf(end)];
+    const length = isNew ? valueEnd : chunk.length - (to - from) + valueEnd - MARK_BYTES;
+    verify(length <= this.#valueBytes, 'a chunk of the block map outgrows its node');
+
+    this.#release(changed & chunk.bitmap);
+    this.entryCount += countBits(bitmap) - countBits(chunk.bitmap);
+    this.savedBytes += savedBytesOf({ bitmap, length }) - savedBytesOf(chunk);
+    const [high, low] = [keyOf(object, Kind.Chunk), chunkStart / this.chunkBlocks];
+    if (bitmap === 0) this.#tree.delete(high, low);
+    else if (isNew) this.#tree.put(high, low, this.#value.subarray(0, valueEnd));
+    else this.#splice(from, to, valueEnd);
   }
 
-  /** The block has moved. Its checksum and write time stay. */
-  relocate(position: number, address: number, hint: number): void {
-    this.#release(1 << position);
-    this.entryCount++;
-    MapEntry.address.write(this.#location, 0, address);
-    MapEntry.hint.write(this.#location, 0, hint);
-    this.#tree.splice(this.#chunk.placeOf(position), this.#location.length, this.#location);
-  }
-
-  /** Takes the positions in `bits` out of the chunk that covers `block`, and returns how many were there. */
-  remove(object: number, block: number, bits: number): number {
-    const chunk = this.#chunk;
-    const removed = this.#release(bits);
-    if (removed === 0) return 0;
-    const left = chunk.bitmap & ~bits;
-    if (left === 0) {
-      this.#tree.delete(keyOf(object, Kind.Chunk), Math.floor(block / this.chunkBlocks));
-      return removed;
-    }
-    // From the back, so that the places of the others hold; one record for each stretch.
-    for (let end = this.chunkBlocks, first = end - 1; end > 0; end = first--) {
-      if (((bits >>> first) & 1) === 0) continue;
-      while (first > 0 && (bits >>> (first - 1)) & 1) first--;
-      const bytes = chunk.placeOf(end) - chunk.placeOf(first);
-      if (bytes > 0) this.#tree.splice(chunk.placeOf(first), bytes, this.#value.subarray(0, 0));
-    }
-    this.#bitmap.writeInt32LE(left);
-    this.#tree.splice(0, BITMAP_BYTES, this.#bitmap);
-    return removed;
-  }
-
-  /** The positions of the chunk at `chunkStart` that lie in a range of blocks. */
   bitsOfRange(chunkStart: number, firstBlock: number, endBlock: number): number {
-    const within = (block: number) => Math.max(0, Math.min(this.chunkBlocks, block - chunkStart));
-    return bitsBelow(within(endBlock)) & ~bitsBelow(within(firstBlock));
+    return bitsOfRange(this.chunkBlocks, chunkStart, firstBlock, endBlock);
   }
 
-  #release(bits: number): number {
-    const chunk = this.#chunk;
-    const present = chunk.bitmap & bits;
-    for (let left = present; left !== 0; left &= left - 1) {
-      const address = MapEntry.address.read(chunk.frame, chunk.entryOf(31 - Math.clz32(left & -left)));
-      if (isOnDevice(address)) this.#zones.release(address, BLOCK_BYTES);
+  /** Writes the spans of these positions into `#value`, after the mark, and returns where they end. */
+  #encode(bits: number, setBits: number): number {
+    const { entries } = this;
+    for (let left = bits & ~setBits; left !== 0; left &= left - 1) {
+      this.#chunk.read(lowestBit(left), entries[lowestBit(left)]!);
     }
-    const count = countBits(present);
-    this.entryCount -= count;
-    return count;
+    let at = MARK_BYTES;
+    while (bits !== 0) {
+      const first = lowestBit(bits);
+      let end = first + 1;
+      while (end < MAX_CHUNK_BLOCKS && hasBit(bits, end) && follows(entries[end - 1]!, entries[end]!)) end++;
+      at = writeSpan(entries, first, end, this.#value, at);
+      bits &= ~bitsBelow(end);
+    }
+    return at;
+  }
+
+  /** Puts the new spans in the place of the chunk's bytes `from` up to `to`, and records only what differs. */
+  #splice(from: number, to: number, valueEnd: number): void {
+    const { frame, offset } = this.#chunk;
+    const value = this.#value;
+    const shorter = Math.min(to - from, valueEnd - MARK_BYTES);
+    const sameFrom = (at: number) => {
+      while (at < shorter && frame[offset + from + at] === value[MARK_BYTES + at]) at++;
+      return at;
+    };
+    // A span that gains or loses blocks at its end changes its header, and then nothing for a long while.
+    let head = sameFrom(0);
+    const afterHeader = head < HEADER_BYTES ? sameFrom(HEADER_BYTES) : 0;
+    const patchesHeader = afterHeader > HEADER_BYTES + RECORD_BYTES;
+    if (patchesHeader) head = afterHeader;
+    let tail = 0;
+    while (tail < shorter - head && frame[offset + to - 1 - tail] === value[valueEnd - 1 - tail]) tail++;
+    if (patchesHeader) this.#tree.splice(from, HEADER_BYTES, value.subarray(MARK_BYTES, MARK_BYTES + HEADER_BYTES));
+    this.#tree.splice(from + head, to - from - head - tail, value.subarray(MARK_BYTES + head, valueEnd - tail));
+  }
+
+  #release(bits: number): void {
+    for (; bits !== 0; bits &= bits - 1) {
+      const { state, address, bytes } = this.#chunk.read(lowestBit(bits), this.#old);
+      if (state === State.Stored) this.#zones.release(Math.floor(address / BLOCK_BYTES), bytes);
+    }
   }
 }

@@ -1,10 +1,13 @@
-// Reads an object's bytes. Every block is compared with the checksum in its map entry before it is handed on.
+// Reads an object's bytes, from the write buffer or the device. Every block from the device is compared with the
+// checksum in its map entry before it is handed on.
 import { checksum, checksumOfBlocks } from '../../base/checksum.js';
 import { Damage, unlessDamaged } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
-import { type Chunk, countBits, isOnDevice, LOST, MapEntry, PREALLOCATED } from './chunk.js';
-import type { Engine } from '../engine.js';
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
+import type { Engine } from '../engine.js';
+import { countBits, hasBit } from './bits.js';
+import type { Chunk } from './chunk.js';
+import { newEntries, State } from './entry.js';
 import { LEAST_READ_BYTES, ReadAhead } from './read-ahead.js';
 
 const BATCH_BLOCKS = 256;
@@ -12,9 +15,12 @@ const BATCH_BLOCKS = 256;
 export class ObjectReader {
   readonly #engine: Engine;
   readonly #edge = Buffer.alloc(BLOCK_BYTES);
-  readonly #addresses = new Float64Array(BATCH_BLOCKS);
+  /** What was looked up. A hole, and a block that waits, have the entry of a preallocated one. */
+  readonly #entries = newEntries(BATCH_BLOCKS);
+  readonly #waiting = new Array<Buffer | undefined>(BATCH_BLOCKS).fill(undefined);
   readonly #checksums = new Uint32Array(BATCH_BLOCKS);
   readonly #readAhead = new ReadAhead();
+  #stored: Buffer | undefined;
 
   constructor(engine: Engine) {
     this.#engine = engine;
@@ -39,24 +45,40 @@ export class ObjectReader {
 
   /** How many blocks of the range take space already. */
   countPresent(object: number, firstBlock: number, endBlock: number): number {
-    const { map, frees } = this.#engine;
+    const { buffer, frees, map } = this.#engine;
     let count = 0;
-    for (let start = firstBlock - (firstBlock % map.chunkBlocks); start < endBlock; start += map.chunkBlocks) {
-      const visible = frees.visibleBits(object, map.open(object, start), start);
-      count += countBits(visible & map.bitsOfRange(start, firstBlock, endBlock));
+    for (const { start, unmappedBits } of buffer.chunksIn(object, firstBlock, endBlock)) {
+      count += countBits(unmappedBits & map.bitsOfRange(start, firstBlock, endBlock));
     }
+    map.scan(object, firstBlock, (chunk, start) => {
+      count += countBits(frees.visibleBits(object, chunk, start) & map.bitsOfRange(start, firstBlock, endBlock));
+      return start + map.chunkBlocks < endBlock;
+    });
     return count;
   }
 
   seek(object: number, block: number, target: 'data' | 'hole'): number | undefined {
+    const { buffer } = this.#engine;
+    if (target === 'data') {
+      if (buffer.has(object, block)) return block;
+      const found = Math.min(this.#seekInMap(object, block, target), buffer.firstFrom(object, block));
+      return found === Infinity ? undefined : found;
+    }
+    while (buffer.has(object, (block = this.#seekInMap(object, block, target)))) {
+      while (buffer.has(object, block)) block++;
+    }
+    return block;
+  }
+
+  #seekInMap(object: number, block: number, target: 'data' | 'hole'): number {
     const { map, frees } = this.#engine;
-    let found: number | undefined;
+    let found = Infinity;
     map.scan(object, block, (chunk: Chunk, start: number) => {
       if (target === 'hole' && start > block) return false;
-      const visible = frees.visibleBits(object, chunk, start);
+      const current = frees.currentBits(object, chunk, start);
       for (block = Math.max(block, start); block < start + map.chunkBlocks; block++) {
-        const present = ((visible >>> (block - start)) & 1) === 1;
-        const isData = present && MapEntry.address.read(chunk.frame, chunk.entryOf(block - start)) !== PREALLOCATED;
+        const isData =
+          hasBit(current, block - start) && chunk.read(block - start, this.#entries[0]!).state !== State.Preallocated;
         if (isData !== (target === 'data')) continue;
         found = block;
         return false;
@@ -68,25 +90,41 @@ export class ObjectReader {
 
   #readBlocks(object: number, firstBlock: number, into: Buffer): void {
     const count = into.length / BLOCK_BYTES;
-    const addresses = this.#addresses;
     const slice = (from: number, to: number) =>
       to - from === count ? into : into.subarray(from * BLOCK_BYTES, to * BLOCK_BYTES);
     this.#lookUp(object, firstBlock, count);
     for (let from = 0, to; from < count; from = to) {
-      const address = addresses[from]!;
+      const { state } = this.#entries[from]!;
       to = this.#endOfStretch(from, count);
-      if (address === LOST) throw new Damage(`block ${firstBlock + from} of object ${object} was lost to damage`);
-      if (!isOnDevice(address)) {
-        into.fill(0, from * BLOCK_BYTES, to * BLOCK_BYTES);
+      if (state === State.Lost) throw new Damage(`block ${firstBlock + from} of object ${object} was lost to damage`);
+      if (state !== State.Stored) {
+        const waiting = this.#waiting[from];
+        if (waiting === undefined) into.fill(0, from * BLOCK_BYTES, to * BLOCK_BYTES);
+        else into.set(waiting, from * BLOCK_BYTES);
         continue;
       }
       const bytes = slice(from, to);
-      this.#engine.log.read(address, bytes);
+      this.#readStretch(from, to, bytes);
       if (checksum(bytes) === checksumOfBlocks(this.#checksums, from, to)) continue;
       for (let index = from; index < to; index++) {
         if (checksum(slice(index, index + 1)) === this.#checksums[index]) continue;
-        throw new Damage(`block ${firstBlock + index} of object ${object}, at ${addresses[index]}, fails its checksum`);
+        const address = Math.floor(this.#entries[index]!.address / BLOCK_BYTES);
+        throw new Damage(`block ${firstBlock + index} of object ${object}, at ${address}, fails its checksum`);
       }
+    }
+  }
+
+  #readStretch(from: number, to: number, into: Buffer): void {
+    const { log, pieces } = this.#engine;
+    const [first, blocks] = this.#blocksOfStretch(from, to);
+    const [start, last] = [this.#entries[from]!.address, this.#entries[to - 1]!];
+    const isPlain = start === first * BLOCK_BYTES && last.address + last.bytes - start === into.length;
+    if (isPlain) return log.read(first, into);
+    const stored = (this.#stored ??= Buffer.allocUnsafeSlow((BATCH_BLOCKS + 1) * BLOCK_BYTES));
+    log.read(first, stored.subarray(0, blocks * BLOCK_BYTES));
+    for (let index = from, at = 0; index < to; index++, at += BLOCK_BYTES) {
+      const entry = this.#entries[index]!;
+      pieces.expand(entry, stored, entry.address - first * BLOCK_BYTES, into.subarray(at, at + BLOCK_BYTES));
     }
   }
 
@@ -105,7 +143,7 @@ export class ObjectReader {
         this.#lookUp(object, block, count);
         for (let from = 0, to; from < count; from = to) {
           to = this.#endOfStretch(from, count);
-          if (isOnDevice(this.#addresses[from]!)) device.prefetch?.(this.#addresses[from]!, to - from);
+          if (this.#entries[from]!.state === State.Stored) device.prefetch?.(...this.#blocksOfStretch(from, to));
         }
       }
     };
@@ -113,27 +151,39 @@ export class ObjectReader {
     unlessDamaged(fetch, () => {});
   }
 
-  /** How far the blocks that were looked up follow each other on the device. One that is not there stands alone. */
+  /** How far the pieces that were looked up follow each other on the device. A block that is not there stands alone. */
   #endOfStretch(from: number, count: number): number {
-    const address = this.#addresses[from]!;
     let to = from + 1;
-    if (isOnDevice(address)) while (to < count && this.#addresses[to] === address + (to - from)) to++;
+    for (let last = this.#entries[from]!; to < count && last.state === State.Stored; last = this.#entries[to++]!) {
+      const { state, address } = this.#entries[to]!;
+      if (state !== State.Stored || address !== last.address + last.bytes) break;
+    }
     return to;
   }
 
-  /** Holes read as preallocated blocks do. */
+  #blocksOfStretch(from: number, to: number): [address: number, count: number] {
+    const first = Math.floor(this.#entries[from]!.address / BLOCK_BYTES);
+    const { address, bytes } = this.#entries[to - 1]!;
+    return [first, Math.ceil((address + bytes) / BLOCK_BYTES) - first];
+  }
+
   #lookUp(object: number, firstBlock: number, count: number): void {
-    const { map, frees } = this.#engine;
-    for (let index = 0; index < count;) {
-      let position = (firstBlock + index) % map.chunkBlocks;
-      const chunk = map.open(object, firstBlock + index);
-      const visible = frees.visibleBits(object, chunk, firstBlock + index - position);
-      for (; position < map.chunkBlocks && index < count; position++, index++) {
-        this.#addresses[index] = PREALLOCATED;
-        if (((visible >>> position) & 1) === 0) continue;
-        const entry = chunk.entryOf(position);
-        this.#addresses[index] = MapEntry.address.read(chunk.frame, entry);
-        this.#checksums[index] = MapEntry.checksum.read(chunk.frame, entry);
+    const { buffer, frees, map } = this.#engine;
+    for (let start = map.startOf(firstBlock), index = 0; index < count; start += map.chunkBlocks) {
+      const waiting = buffer.chunkAt(object, start);
+      const waitingBits = waiting?.bits ?? 0;
+      const wanted = map.bitsOfRange(start, firstBlock, firstBlock + count) & ~waitingBits;
+      const chunk = wanted === 0 ? undefined : map.open(object, start);
+      const mapped = chunk ? wanted & frees.currentBits(object, chunk, start) : 0;
+      for (
+        let position = firstBlock + index - start;
+        position < map.chunkBlocks && index < count;
+        position++, index++
+      ) {
+        const entry = this.#entries[index]!;
+        if (hasBit(mapped, position)) this.#checksums[index] = chunk!.read(position, entry).checksum;
+        else entry.state = State.Preallocated;
+        this.#waiting[index] = hasBit(waitingBits, position) ? waiting!.slots[position]!.bytes : undefined;
       }
     }
   }

@@ -1,25 +1,25 @@
-// Writes an object's bytes: each block goes to the class that the placement policy picks, then into the map.
-// Space and all reads come first, so a write that throws has changed nothing.
-import { checksum } from '../../base/checksum.js';
+// Takes an object's changes: bytes go into the write buffer, and ranges are set aside or freed in the map.
+// Space and all reads come first, so a call that throws has changed nothing.
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
-import { NEVER } from '../../log/placement/placement.js';
-import { MAX_CHUNK_BLOCKS } from './block-map.js';
-import { type Chunk, countBits, ENTRY_BYTES, isOnDevice, MapEntry, PREALLOCATED } from './chunk.js';
+import type { FileTraits } from '../contract.js';
 import type { Engine } from '../engine.js';
+import { marginBytes, spareBlocks } from '../space.js';
+import { countBits, lowestBit } from './bits.js';
+import { State } from './entry.js';
 import type { ObjectReader } from './object-reader.js';
-import { freeBytes } from '../space.js';
+import type { Slot } from './write-buffer.js';
 
 export class ObjectWriter {
   readonly #engine: Engine;
   readonly #reader: ObjectReader;
   readonly #head = Buffer.alloc(BLOCK_BYTES);
   readonly #tail = Buffer.alloc(BLOCK_BYTES);
-  readonly #entries = Buffer.alloc(MAX_CHUNK_BLOCKS * ENTRY_BYTES);
-  /** The first so many entries. */
-  readonly #views = Array.from({ length: MAX_CHUNK_BLOCKS + 1 }, (_, count) =>
-    this.#entries.subarray(0, count * ENTRY_BYTES),
-  );
+  /** For each chunk of a write: the positions that have an entry. */
+  readonly #mapped: number[] = [];
+  /** Where the last write ended. */
+  #lastObject = 0;
+  #lastBlock = 0;
 
   constructor(engine: Engine, reader: ObjectReader) {
     this.#engine = engine;
@@ -29,7 +29,7 @@ export class ObjectWriter {
   fit(object: number, offset: number, length: number): number {
     const firstBlock = Math.floor(offset / BLOCK_BYTES);
     const endBlock = Math.ceil((offset + length) / BLOCK_BYTES);
-    let spare = this.#spareBlocks();
+    let spare = spareBlocks(this.#engine);
     if (spare >= endBlock - firstBlock) return length;
     for (let block = firstBlock; block < endBlock; block++) {
       if (this.#reader.countPresent(object, block, block + 1) === 0 && spare-- === 0) {
@@ -39,119 +39,123 @@ export class ObjectWriter {
     return length;
   }
 
-  write(object: number, offset: number, data: Buffer, onAccepted?: () => void): number {
-    const { counters, frees, map } = this.#engine;
+  write(object: number, offset: number, data: Buffer, traits: FileTraits, onAccepted?: () => void): number {
+    const { buffer, counters, map } = this.#engine;
     const firstBlock = Math.floor(offset / BLOCK_BYTES);
     const endBlock = Math.ceil((offset + data.length) / BLOCK_BYTES);
-    this.#admit(object, firstBlock, endBlock);
-    const head = this.#merge(object, firstBlock, offset, data, this.#head);
-    const tail = endBlock - firstBlock > 1 ? this.#merge(object, endBlock - 1, offset, data, this.#tail) : undefined;
+    const head = this.#readEdge(object, firstBlock, offset, data, this.#head);
+    const tail = endBlock - firstBlock > 1 ? this.#readEdge(object, endBlock - 1, offset, data, this.#tail) : undefined;
+    const gained = this.#lookUp(object, firstBlock, endBlock);
+    if (gained > 0 && gained > spareBlocks(this.#engine)) throw new Refusal('ENOSPC');
+    onAccepted?.();
 
-    let gained = 0;
-    for (let block = firstBlock; block < endBlock;) {
-      const first = block;
-      const start = first - (first % map.chunkBlocks);
-      const chunk = map.open(object, first);
-      const visible = frees.visibleBits(object, chunk, start);
-      if (first === firstBlock) onAccepted?.();
-      for (const end = Math.min(endBlock, start + map.chunkBlocks); block < end; block++) {
+    for (let start = map.startOf(firstBlock), index = 0; start < endBlock; start += map.chunkBlocks, index++) {
+      const bits = map.bitsOfRange(start, firstBlock, endBlock);
+      const { slots } = buffer.add(object, start, bits, this.#mapped[index]!, traits);
+      for (let left = bits; left !== 0; left &= left - 1) {
+        const block = start + lowestBit(left);
         const edge = block === firstBlock ? head : block === endBlock - 1 ? tail : undefined;
-        const at = block * BLOCK_BYTES - offset;
-        const bytes = edge ?? (data.length === BLOCK_BYTES ? data : data.subarray(at, at + BLOCK_BYTES));
-        const old = (visible >>> (block - start)) & 1 ? chunk.entryOf(block - start) : undefined;
-        this.#place(object, block, bytes, edge !== undefined, chunk, old, (block - first) * ENTRY_BYTES);
-        if (old === undefined) gained++;
+        if (edge !== undefined) slots[block - start]!.bytes.set(edge);
+        this.#fill(slots[block - start]!, data, block * BLOCK_BYTES - offset);
       }
-      this.#enter(object, first, block, chunk.bitmap & ~visible);
     }
+    this.#lastObject = object;
+    this.#lastBlock = endBlock - 1;
     counters.requestedBytes += data.length;
     return gained;
   }
 
+  /** The caller has checked the whole range against `df`. The margin keeps rounding from stopping it halfway. */
   preallocate(object: number, firstBlock: number, endBlock: number): number {
-    const { frees, log, map } = this.#engine;
-    this.#admit(object, firstBlock, endBlock);
-    this.#entries.fill(0);
-    for (let at = 0; at < this.#entries.length; at += ENTRY_BYTES) {
-      MapEntry.address.write(this.#entries, at, PREALLOCATED);
-      MapEntry.writtenAt.write(this.#entries, at, log.clock);
-    }
+    const { buffer, frees, log, map } = this.#engine;
+    const gained = endBlock - firstBlock - this.#reader.countPresent(object, firstBlock, endBlock);
+    if (gained > spareBlocks(this.#engine, marginBytes(this.#engine))) throw new Refusal('ENOSPC');
     // A later pending free hides only what is older than the clock.
-    log.clock++;
-    let gained = 0;
-    for (let block = firstBlock; block < endBlock;) {
-      const start = block - (block % map.chunkBlocks);
-      const end = Math.min(endBlock, start + map.chunkBlocks);
-      const chunk = map.open(object, block);
-      const visible = frees.visibleBits(object, chunk, start);
-      while (block < end && (visible >>> (block - start)) & 1) block++;
-      const first = block;
-      while (block < end && ((visible >>> (block - start)) & 1) === 0) block++;
-      if (block > first) this.#enter(object, first, block, chunk.bitmap & ~visible);
-      gained += block - first;
+    const now = log.clock++;
+    for (let start = map.startOf(firstBlock); start < endBlock; start += map.chunkBlocks) {
+      const chunk = map.open(object, start);
+      const bits = map.bitsOfRange(start, firstBlock, endBlock) & ~frees.visibleBits(object, chunk, start);
+      for (let left = bits; left !== 0; left &= left - 1)
+        map.entries[lowestBit(left)]!.setUnstored(State.Preallocated, now);
+      frees.forget(countBits(bits & chunk.bitmap));
+      map.update(object, start, bits);
+      const waiting = buffer.chunkAt(object, start);
+      if (waiting !== undefined && bits !== 0) buffer.mapped(waiting, bits);
     }
     return gained;
   }
 
-  #spareBlocks(): number {
-    return Math.max(0, Math.floor(freeBytes(this.#engine) / BLOCK_BYTES));
+  /** Returns how many blocks the object lost. `knownBlocks` is how many the range has, which saves counting them. */
+  discard(object: number, firstBlock: number, endBlock: number, knownBlocks?: number): number {
+    const { buffer, frees, map } = this.#engine;
+    let unmapped = 0;
+    for (const { start, unmappedBits } of buffer.chunksIn(object, firstBlock, endBlock)) {
+      unmapped += countBits(unmappedBits & map.bitsOfRange(start, firstBlock, endBlock));
+    }
+    const known = knownBlocks === undefined ? undefined : Math.max(0, knownBlocks - unmapped);
+    const mapped = known === 0 ? 0 : frees.discard(object, firstBlock, endBlock, known);
+    this.#dropWaiting(object, firstBlock, endBlock);
+    return mapped + unmapped;
   }
 
-  /** Counting also brings up any damage in the chunks after the first. */
-  #admit(object: number, firstBlock: number, endBlock: number): void {
-    const blocks = endBlock - firstBlock;
-    const spare = this.#spareBlocks();
-    if (blocks === 1 && spare > 0) return;
-    if (blocks - this.#reader.countPresent(object, firstBlock, endBlock) > spare) throw new Refusal('ENOSPC');
+  /** Every block of the range has an entry in the map. */
+  blank(object: number, firstBlock: number, endBlock: number): void {
+    this.#engine.frees.blank(object, firstBlock, endBlock);
+    this.#dropWaiting(object, firstBlock, endBlock);
   }
 
-  /** For a block that the write covers only in part: its old bytes with the new ones over them. */
-  #merge(object: number, block: number, offset: number, data: Buffer, into: Buffer): Buffer | undefined {
+  #dropWaiting(object: number, firstBlock: number, endBlock: number): void {
+    const { absorption, buffer, map, savings } = this.#engine;
+    for (const waiting of buffer.chunksIn(object, firstBlock, endBlock)) {
+      const bits = waiting.bits & map.bitsOfRange(waiting.start, firstBlock, endBlock);
+      absorption.diedWaiting(countBits(bits));
+      savings.absorbedBytes += buffer.remove(waiting, bits);
+    }
+  }
+
+  /** Fills `#mapped`, which also brings up any damage in the map, and returns how many of the blocks are new. */
+  #lookUp(object: number, firstBlock: number, endBlock: number): number {
+    const { absorption, buffer, frees, log, map } = this.#engine;
+    // Going on in the same block is absorbed by a buffer of any size, so it says nothing of a larger one.
+    const judgedFrom = object === this.#lastObject && firstBlock === this.#lastBlock ? firstBlock + 1 : firstBlock;
+    let gained = 0;
+    for (let start = map.startOf(firstBlock), index = 0; start < endBlock; start += map.chunkBlocks, index++) {
+      const waitingBits = buffer.chunkAt(object, start)?.bits ?? 0;
+      const bits = map.bitsOfRange(start, firstBlock, endBlock) & ~waitingBits;
+      const judged = map.bitsOfRange(start, judgedFrom, endBlock);
+      absorption.diedWaiting(countBits(judged & waitingBits));
+      if (bits === 0) continue;
+      const chunk = map.open(object, start);
+      const visible = (this.#mapped[index] = frees.visibleBits(object, chunk, start));
+      absorption.diedInMap(chunk, judged & bits & visible, log.clock);
+      gained += countBits(bits & ~visible);
+    }
+    absorption.written(endBlock - judgedFrom);
+    return gained;
+  }
+
+  /** The old bytes of a block that the write covers only in part, unless they are waiting already. */
+  #readEdge(object: number, block: number, offset: number, data: Buffer, into: Buffer): Buffer | undefined {
     const at = block * BLOCK_BYTES - offset;
-    if (at >= 0 && at + BLOCK_BYTES <= data.length) return undefined;
+    if ((at >= 0 && at + BLOCK_BYTES <= data.length) || this.#engine.buffer.has(object, block)) return undefined;
     this.#reader.read(object, block * BLOCK_BYTES, into);
-    data.copy(into, Math.max(0, -at), Math.max(0, at));
     return into;
   }
 
-  /** Appends one block, and leaves its entry at `at`. `old` is where the entry that it replaces lies. */
-  #place(
-    object: number,
-    block: number,
-    bytes: Buffer,
-    partial: boolean,
-    chunk: Chunk,
-    old: number | undefined,
-    at: number,
-  ) {
-    const { log, placement } = this.#engine;
-    const entries = this.#entries;
-    const sum = checksum(bytes);
-    const oldAddress = old === undefined ? PREALLOCATED : MapEntry.address.read(chunk.frame, old);
-    let placementClass;
-    if (!isOnDevice(oldAddress)) {
-      placementClass = placement.classOfUserWrite(log.clock, NEVER, 0, 0);
-    } else if (partial && log.rewriteBuffered(oldAddress, bytes, sum)) {
-      // Small appends would otherwise cost a block each.
-      chunk.frame.copy(entries, at, old, old! + ENTRY_BYTES);
-      MapEntry.checksum.write(entries, at, sum);
-      return;
-    } else {
-      const writtenAt = MapEntry.writtenAt.read(chunk.frame, old);
-      const hint = MapEntry.hint.read(chunk.frame, old);
-      placementClass = placement.classOfUserWrite(log.clock, writtenAt, hint, log.zones.at(oldAddress).stream);
-    }
-    const stream = this.#engine.streamOfClass(placementClass, 'index');
-    MapEntry.address.write(entries, at, stream.append(bytes, sum, 'dataBytes', BLOCK_BYTES, object, block));
-    MapEntry.hint.write(entries, at, placement.hint);
-    MapEntry.checksum.write(entries, at, sum);
-    MapEntry.writtenAt.write(entries, at, log.clock++);
-  }
-
-  #enter(object: number, firstBlock: number, endBlock: number, hiddenBits: number): void {
-    const { frees, map } = this.#engine;
-    const start = firstBlock - (firstBlock % map.chunkBlocks);
-    if (hiddenBits !== 0) frees.forget(countBits(hiddenBits & map.bitsOfRange(start, firstBlock, endBlock)));
-    map.replace(object, firstBlock, this.#views[endBlock - firstBlock]!);
+  /** The slot's block starts at `at` in `data`, which may be before its start. */
+  #fill(slot: Slot, data: Buffer, at: number): void {
+    const from = Math.max(0, -at);
+    const to = Math.min(BLOCK_BYTES, data.length - at);
+    slot.bytes.set(
+      to - from === data.length ? data : new Uint8Array(data.buffer, data.byteOffset + at + from, to - from),
+      from,
+    );
+    if (slot.askedBytes === 0) slot.askedFrom = slot.askedTo = from;
+    const overlap = Math.min(to, slot.askedTo) - Math.max(from, slot.askedFrom);
+    const absorbedBytes = Math.max(0, Math.min(slot.askedBytes, overlap));
+    this.#engine.savings.absorbedBytes += absorbedBytes;
+    slot.askedBytes += to - from - absorbedBytes;
+    slot.askedFrom = Math.min(slot.askedFrom, from);
+    slot.askedTo = Math.max(slot.askedTo, to);
   }
 }

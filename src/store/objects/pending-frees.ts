@@ -1,16 +1,21 @@
 // A large free is one record that hides a range at once, and is worked off in bounded steps, across mounts too.
 // It hides only entries written before it, so later writes to the same range are safe. Where damage keeps some of
 // the range out of reach, the record stays: a repair may bring those entries back.
+// A blank is the same but for keeping the space: its blocks become preallocated ones.
 import { Damage, unlessDamaged, verify } from '../../base/errors.js';
-import { layout, u48 } from '../../base/layout.js';
+import { layout, u48, u8 } from '../../base/layout.js';
 import { NodeDamage } from '../../index/node-loader.js';
 import type { Tree } from '../../index/tree.js';
 import type { Log } from '../../log/log.js';
-import type { BlockMap } from './block-map.js';
-import { type Chunk, countBits, MapEntry } from './chunk.js';
 import { keyOf, Kind } from '../keys.js';
+import type { Absorption } from './absorption.js';
+import { countBits, lowestBit } from './bits.js';
+import type { BlockMap } from './block-map.js';
+import type { Chunk } from './chunk.js';
+import { Entry, State } from './entry.js';
 
-const PendingRecord = layout({ object: u48, firstBlock: u48, endBlock: u48, before: u48 });
+/** Only a blank has the last field. */
+const PendingRecord = layout({ object: u48, firstBlock: u48, endBlock: u48, before: u48, blanks: u8 });
 const FIELDS = ['object', 'firstBlock', 'endBlock', 'before'] as const;
 const KEY = keyOf(0, Kind.PendingFree);
 
@@ -21,7 +26,7 @@ export const MAX_RECORDS = 16 * MAX_PENDING_FREES;
 /** A free of more chunks than this is left pending. */
 const STEP_CHUNKS = 32;
 
-type Range = Record<(typeof FIELDS)[number], number>;
+type Range = Record<(typeof FIELDS)[number], number> & { isBlank: boolean };
 
 interface PendingFree extends Readonly<Range> {
   readonly position: number;
@@ -36,7 +41,9 @@ export class PendingFrees {
   readonly #tree: Tree;
   readonly #map: BlockMap;
   readonly #log: Log;
+  readonly #absorption: Absorption;
   readonly #onDamage: (damage: Damage) => void;
+  readonly #entry = new Entry();
   /** Oldest first. Undefined while the records cannot be read. */
   #frees: PendingFree[] | undefined = [];
   /** Those that this mount has yet to go through. */
@@ -44,10 +51,11 @@ export class PendingFrees {
   /** The objects that have any, which a run repeats so that damage to the records touches only those. */
   objects = new Set<number>();
 
-  constructor(tree: Tree, map: BlockMap, log: Log, onDamage: (damage: Damage) => void) {
+  constructor(tree: Tree, map: BlockMap, log: Log, absorption: Absorption, onDamage: (damage: Damage) => void) {
     this.#tree = tree;
     this.#map = map;
     this.#log = log;
+    this.#absorption = absorption;
     this.#onDamage = onDamage;
   }
 
@@ -66,9 +74,10 @@ export class PendingFrees {
     const frees: PendingFree[] = [];
     try {
       this.#tree.scan(KEY, 0, KEY, (_high, position, frame, offset, length) => {
-        verify(length === PendingRecord.byteLength && frees.length < MAX_RECORDS, 'a pending free is damaged');
-        const read = (name: keyof Range) => [name, PendingRecord[name].read(frame, offset)];
-        return frees.push(pending(position, Object.fromEntries(FIELDS.map(read)) as Range)) > 0;
+        const isBlank = length === PendingRecord.byteLength;
+        verify(length === recordBytes(isBlank) && frees.length < MAX_RECORDS, 'a pending free is damaged');
+        const fields = FIELDS.map((name) => [name, PendingRecord[name].read(frame, offset)]);
+        return frees.push(pending(position, { ...Object.fromEntries(fields), isBlank } as Range)) > 0;
       });
       this.#frees = frees;
       this.#waiting = [...frees];
@@ -84,11 +93,19 @@ export class PendingFrees {
 
   /** The positions of the chunk at `chunkStart` that hold a block which is not hidden. */
   visibleBits(object: number, chunk: Chunk, chunkStart: number): number {
-    let visible = chunk.bitmap;
-    if (!this.objects.has(object)) return visible;
-    verify(this.#frees, `the pending frees of object ${object} are damaged`);
-    for (const free of this.#frees) if (free.object === object) visible &= ~this.#hiddenBits(free, chunk, chunkStart);
-    return visible;
+    return this.objects.has(object) ? this.#unaffectedBits(object, chunk, chunkStart, false) : chunk.bitmap;
+  }
+
+  /** Those whose entries mean what they say. The other visible ones have been blanked. */
+  currentBits(object: number, chunk: Chunk, chunkStart: number): number {
+    return this.objects.has(object) ? this.#unaffectedBits(object, chunk, chunkStart, true) : chunk.bitmap;
+  }
+
+  /** Does to these positions of the chunk that was opened last what is pending for them. None of them is current. */
+  settle(object: number, chunk: Chunk, chunkStart: number, bits: number): void {
+    const blanked = bits & this.visibleBits(object, chunk, chunkStart);
+    this.forget(countBits(bits & ~blanked));
+    this.#blankNow(object, chunk, chunkStart, blanked, bits & ~blanked);
   }
 
   /** Some hidden entries have left the map by another way. */
@@ -102,9 +119,13 @@ export class PendingFrees {
     let blocks = 0;
     const count = (chunk: Chunk, chunkStart: number) => {
       if (chunkStart >= endBlock) return false;
-      const bits = this.#map.bitsOfRange(chunkStart, firstBlock, endBlock);
-      blocks += countBits(this.visibleBits(object, chunk, chunkStart) & bits);
-      if (chunks.length <= STEP_CHUNKS) chunks.push(chunkStart);
+      const bits =
+        this.visibleBits(object, chunk, chunkStart) & this.#map.bitsOfRange(chunkStart, firstBlock, endBlock);
+      blocks += countBits(bits);
+      if (chunks.length <= STEP_CHUNKS) {
+        chunks.push(chunkStart);
+        this.#absorption.diedInMap(chunk, bits, this.#log.clock);
+      }
       return knownBlocks === undefined || chunks.length <= STEP_CHUNKS;
     };
     let metDamage = false;
@@ -112,17 +133,34 @@ export class PendingFrees {
     this.#map.scan(object, firstBlock, count, knownBlocks === undefined ? undefined : passOver);
 
     if (chunks.length > STEP_CHUNKS || metDamage) {
-      this.#add({ object, firstBlock, endBlock, before: this.#log.clock });
+      this.#add({ object, firstBlock, endBlock, before: this.#log.clock, isBlank: false });
       this.hiddenBlocks += knownBlocks ?? blocks;
     } else {
       let removed = 0;
       for (const chunkStart of chunks) {
-        this.#map.open(object, chunkStart);
-        removed += this.#map.remove(object, chunkStart, this.#map.bitsOfRange(chunkStart, firstBlock, endBlock));
+        const bits =
+          this.#map.open(object, chunkStart).bitmap & this.#map.bitsOfRange(chunkStart, firstBlock, endBlock);
+        this.#map.update(object, chunkStart, 0, bits);
+        removed += countBits(bits);
       }
       this.forget(removed - blocks);
     }
     return blocks;
+  }
+
+  /** Makes preallocated blocks of a range that has no hole, at once if it is small. */
+  blank(object: number, firstBlock: number, endBlock: number): void {
+    const map = this.#map;
+    if (endBlock - firstBlock > STEP_CHUNKS * map.chunkBlocks) {
+      return this.#add({ object, firstBlock, endBlock, before: this.#log.clock, isBlank: true });
+    }
+    // Damage must show before the first change.
+    map.scan(object, firstBlock, (_chunk, start) => start + map.chunkBlocks < endBlock);
+    for (let start = map.startOf(firstBlock); start < endBlock; start += map.chunkBlocks) {
+      const chunk = map.open(object, start);
+      const bits = this.visibleBits(object, chunk, start) & map.bitsOfRange(start, firstBlock, endBlock);
+      this.#blankNow(object, chunk, start, bits);
+    }
   }
 
   /** Works off a few chunks of the oldest. */
@@ -135,7 +173,7 @@ export class PendingFrees {
     this.#map.scan(object, free.nextBlock, gather, passOver);
     for (const start of chunks) {
       const chunk = unlessDamaged(() => this.#map.open(object, start), passOver);
-      if (chunk) this.forget(this.#map.remove(object, start, this.#hiddenBits(free, chunk, start)));
+      if (chunk) this.settle(object, chunk, start, this.#olderBits(free, chunk, start));
     }
     if (chunks.length === STEP_CHUNKS) return void (free.nextBlock = chunks.at(-1)! + this.#map.chunkBlocks);
 
@@ -144,6 +182,7 @@ export class PendingFrees {
     const isCovered = (other: PendingFree) =>
       other !== free &&
       other.object === object &&
+      (other.isBlank || !free.isBlank) &&
       other.before <= free.before &&
       other.firstBlock >= free.firstBlock &&
       other.endBlock <= free.endBlock;
@@ -169,7 +208,7 @@ export class PendingFrees {
     verify(this.#frees, 'the list of pending frees is damaged');
     verify(this.#frees.length < MAX_RECORDS, 'too many frees wait for a repair of the index');
     const free = pending((this.#frees.at(-1)?.position ?? 0) + 1, range);
-    const value = Buffer.alloc(PendingRecord.byteLength);
+    const value = Buffer.alloc(recordBytes(range.isBlank), 1);
     for (const name of FIELDS) PendingRecord[name].write(value, 0, range[name]);
     this.#tree.put(KEY, free.position, value);
     this.#frees.push(free);
@@ -177,14 +216,39 @@ export class PendingFrees {
     this.objects.add(range.object);
   }
 
-  #hiddenBits(free: PendingFree, chunk: Chunk, chunkStart: number): number {
-    let hidden = chunk.bitmap & this.#map.bitsOfRange(chunkStart, free.firstBlock, free.endBlock);
-    for (let position = 0; position < this.#map.chunkBlocks; position++) {
-      if (((hidden >>> position) & 1) === 0) continue;
-      if (MapEntry.writtenAt.read(chunk.frame, chunk.entryOf(position)) >= free.before) hidden &= ~(1 << position);
+  /** The newest of their times is one that no pending free hides, and that all later ones will. */
+  #blankNow(object: number, chunk: Chunk, chunkStart: number, bits: number, removedBits = 0): void {
+    let writtenAt = 0;
+    for (let left = bits; left !== 0; left &= left - 1) {
+      writtenAt = Math.max(writtenAt, chunk.read(lowestBit(left), this.#entry).writtenAt);
     }
-    return hidden;
+    for (let left = bits; left !== 0; left &= left - 1) {
+      this.#map.entries[lowestBit(left)]!.setUnstored(State.Preallocated, writtenAt);
+    }
+    this.#map.update(object, chunkStart, bits, removedBits);
   }
+
+  #unaffectedBits(object: number, chunk: Chunk, chunkStart: number, byBlanksToo: boolean): number {
+    verify(this.#frees, `the pending frees of object ${object} are damaged`);
+    let bits = chunk.bitmap;
+    for (const free of this.#frees) {
+      if (free.object === object && (byBlanksToo || !free.isBlank)) bits &= ~this.#olderBits(free, chunk, chunkStart);
+    }
+    return bits;
+  }
+
+  /** The positions in the record's range that were written before it. */
+  #olderBits(free: PendingFree, chunk: Chunk, chunkStart: number): number {
+    let bits = chunk.bitmap & this.#map.bitsOfRange(chunkStart, free.firstBlock, free.endBlock);
+    for (let left = bits; left !== 0; left &= left - 1) {
+      if (chunk.read(lowestBit(left), this.#entry).writtenAt >= free.before) bits &= ~(left & -left);
+    }
+    return bits;
+  }
+}
+
+function recordBytes(isBlank: boolean): number {
+  return isBlank ? PendingRecord.byteLength : PendingRecord.blanks.offset;
 }
 
 function pending(position: number, range: Range): PendingFree {

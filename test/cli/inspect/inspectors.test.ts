@@ -12,7 +12,8 @@ import { runVarve, VARVE } from '../run-varve.js';
 const varve = (...words) => succeed(runVarve(words));
 const json = (...words) => JSON.parse(varve(...words, '--json'));
 const sum = (items, read) => items.reduce((total, item) => total + read(item), 0);
-const OVERWRITE = 'fio --name=job --filename=file --size=36m --rw=randwrite --bs=16k --norandommap --end_fsync=1';
+const OVERWRITE =
+  'fio --name=job --filename=file --size=36m --rw=randwrite --bs=16k --norandommap --refill_buffers --fsync=16 --end_fsync=1';
 
 describe.skipIf(lacksFuse() || lacks('fio'))('a volume that has been collecting', () => {
   let volume;
@@ -57,7 +58,7 @@ describe.skipIf(lacksFuse() || lacks('fio'))('a volume that has been collecting'
     expect(4096 * sum(extents, ({ blockCount }) => blockCount)).toBe(sizeBytes);
     for (const { zone, stream, liveBytes } of zones.filter(({ stream }) => stream.startsWith('class'))) {
       const inZone = extents.filter((extent) => extent.zone === zone && `class-${extent.class}` === stream);
-      expect(4096 * sum(inZone, ({ blockCount }) => blockCount)).toBe(liveBytes);
+      expect(sum(inZone, ({ storedBytes }) => storedBytes)).toBe(liveBytes);
     }
     expect(varve('info', volume.path('file'))).toContain(`${extents.length.toLocaleString('en')} extents`);
   });

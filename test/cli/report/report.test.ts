@@ -40,7 +40,7 @@ describe.skipIf(lacksFuse())('report', () => {
     'of a run reads light and dark, wide and narrow, and names stay text',
     async () => {
       const volume = makeVolume({ directoryName: MARKUP }).mount();
-      volume.run('head -c 36M /dev/zero > file');
+      volume.run('head -c 36M /dev/urandom > file');
       const out = join(volume.folder, 'report.html');
       const job = [
         `--name=</code>${MARKUP}`,
@@ -48,6 +48,7 @@ describe.skipIf(lacksFuse())('report', () => {
         '--rw=randwrite',
         '--bs=16k',
         '--norandommap',
+        '--refill_buffers',
         '--io_size=64m',
       ];
       succeed(runVarve(['report', volume.directory, '--out', out, '--', 'fio', ...job], { cwd: volume.directory }));

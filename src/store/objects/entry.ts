@@ -1,0 +1,36 @@
+// What the map knows of one block.
+import { BLOCK_BYTES } from '../../base/size.js';
+
+/** The first three take no room on the device. The numbers are part of the format. */
+export const State = { Preallocated: 0, Lost: 1, Zeros: 2, Stored: 3 } as const;
+export type State = (typeof State)[keyof typeof State];
+
+/** Entries are filled in place and used again, since there is one for every block that is read or written. */
+export class Entry {
+  state: State = State.Preallocated;
+  /** The clock at the block's last user write. Copying it does not change that. */
+  writtenAt = 0;
+  /** The rest is for a stored block. Its piece is `bytes` long, and `address` counts bytes too. */
+  address = 0;
+  bytes = 0;
+  isCompressed = false;
+  /** Of the whole block as it reads, so it also vouches for the expansion. */
+  checksum = 0;
+  hint = 0;
+
+  get isWhole(): boolean {
+    return this.bytes === BLOCK_BYTES;
+  }
+
+  setUnstored(state: State, writtenAt: number): this {
+    this.state = state;
+    this.writtenAt = writtenAt;
+    this.address = this.bytes = this.checksum = this.hint = 0;
+    this.isCompressed = false;
+    return this;
+  }
+}
+
+export function newEntries(count: number): Entry[] {
+  return Array.from({ length: count }, () => new Entry());
+}
