@@ -13,7 +13,10 @@ const BUNDLE = join(DIST, 'bundle');
 const COMMAND_CHUNKS = { start: ['cli/main.js'], inspect: ['cli/inspect/stats.js'], engine: ['cli/inspect/image.js'] };
 const DAEMON_CHUNKS = { engine: ['fuse/daemon/daemon.js'] };
 
-/** A module that starts the daemon or a worker finds it beside its own file, not beside the bundle. */
+/**
+ * A module that starts the daemon or a worker finds it beside its own file, not beside the bundle.
+ * @type {(folder: string) => import('rollup').Plugin}
+ */
 const keepModuleUrls = (folder) => ({
   name: 'keep-module-urls',
   resolveImportMeta: (property, { moduleId }) =>
@@ -24,6 +27,7 @@ const keepModuleUrls = (folder) => ({
 
 /** `import` scans a CommonJS file for its exports, and loads every lazy part of a built-in module. `require` does neither. */
 const REQUIRED = /^(node:(fs|util|os)|commander|pino|fastest-levenshtein|@node-rs\/crc32)$/;
+/** @type {import('rollup').Plugin} */
 const requireQuickly = {
   name: 'require-quickly',
   resolveId: (name) => (REQUIRED.test(name) ? { id: `\0${name}`, syntheticNamedExports: true } : null),
@@ -34,6 +38,11 @@ const requireQuickly = {
       : null,
 };
 
+/**
+ * @param {string} entry
+ * @param {string} folder
+ * @param {Record<string, string[]>} chunks
+ */
 async function bundle(entry, folder, chunks) {
   const modules = await rollup({
     input: join(DIST, entry),

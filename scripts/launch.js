@@ -6,6 +6,6 @@ const [name] = process.argv.splice(2, 1);
 
 await script(async () => {
   build();
-  run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'bench'], { cwd: ROOT, stdio: ['ignore', 2, 2] });
+  run(process.execPath, ['node_modules/typescript/bin/tsc', '-b', 'bench'], { cwd: ROOT, stdio: ['ignore', 2, 2] });
   await import(`../dist-bench/${name}.js`);
 });

@@ -1,7 +1,7 @@
 // `npm test`: installs what is missing, builds, and hands its arguments to vitest.
 import { spawnSync } from 'node:child_process';
 import { ROOT, say, script } from './lib/run.js';
-import { build, installSystemPackages, LOAD_TOOLS, unpackPromtool } from './lib/setup.js';
+import { build, installSystemPackages, LOAD_TOOLS, unpackPromtool, updatePackages } from './lib/setup.js';
 
 const TEST_TOOLS = {
   ...LOAD_TOOLS,
@@ -19,13 +19,17 @@ const TEST_TOOLS = {
   zsh: 'zsh',
 };
 
+/** The quick tests run from the source, and start no other program. */
+const isQuick = process.argv.join(' ').includes(' --mode quick');
+
 await script(() => {
-  build();
+  if (isQuick) updatePackages();
+  else build();
   try {
-    installSystemPackages(TEST_TOOLS);
-    unpackPromtool();
+    installSystemPackages(isQuick ? { 'libzstd.so.1': TEST_TOOLS['libzstd.so.1'] } : TEST_TOOLS);
+    if (!isQuick) unpackPromtool();
   } catch (error) {
-    if (process.env.CI === 'true') throw error;
+    if (process.env.CI === 'true' || !(error instanceof Error)) throw error;
     say(`${error.message}\nTests that need them will be skipped.`);
   }
   const vitest = ['node_modules/vitest/vitest.mjs', 'run', ...process.argv.slice(2)];

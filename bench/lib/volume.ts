@@ -31,7 +31,7 @@ export function growthOf<Key extends string>(before: Record<Key, number>, after:
 }
 
 /** Runs this checkout's `varve`, and returns its output. */
-export function varve(words: string[], options?: SpawnSyncOptions): string {
+export function varve(words: string[], options?: Pick<SpawnSyncOptions, 'stdio' | 'input'>): string {
   return run(process.execPath, [join(ROOT, 'bin/varve.js'), ...words], options);
 }
 

@@ -9,9 +9,13 @@ import { ROOT, run, say } from './run.js';
 /** What a mounted volume under load needs: each program or library, and its Debian package. */
 export const LOAD_TOOLS = { fusermount3: 'fuse3', fio: 'fio', postmark: 'postmark', 'libzstd.so.1': 'libzstd1' };
 
+/** @type {{ stdio: import('node:child_process').StdioOptions }} */
 const TO_STDERR = { stdio: ['ignore', 2, 2] };
 
-/** Whether a program is on the path, an absolute path exists, or the loader knows a library such as `libc.so.6`. */
+/**
+ * Whether a program is on the path, an absolute path exists, or the loader knows a library such as `libc.so.6`.
+ * @param {string} program
+ */
 export function isInstalled(program) {
   if (program.startsWith('/')) return existsSync(program);
   if (/\.so\.\d+$/.test(program)) {
@@ -22,12 +26,12 @@ export function isInstalled(program) {
 }
 
 /**
- * Takes `{ program: debianPackage }`. As root where there is apt, it installs what is missing.
- * Elsewhere it throws the one command that does.
+ * As root where there is apt, it installs what is missing. Elsewhere it throws the one command that does.
+ * @param {Record<string, string>} tools Each program, and its Debian package.
  */
 export function installSystemPackages(tools) {
   const absent = Object.keys(tools).filter((program) => !isInstalled(program));
-  const packages = [...new Set(absent.map((program) => tools[program]))];
+  const packages = [...new Set(absent.flatMap((program) => tools[program] ?? []))];
   if (packages.length === 0) return;
 
   const install = ['install', '-y', '--no-install-recommends', ...packages];
@@ -49,7 +53,7 @@ export function unpackPromtool() {
   const cwd = mkdtempSync(join(tmpdir(), 'varve-promtool-'));
   try {
     aptGet(['download', isOwnPackage ? 'promtool' : 'prometheus'], cwd);
-    run('dpkg', ['--extract', readdirSync(cwd)[0], 'files'], { cwd });
+    run('dpkg', ['--extract', ...readdirSync(cwd), 'files'], { cwd });
     copyFileSync(join(cwd, 'files/usr/bin/promtool'), join(programs, 'promtool'));
   } finally {
     rmSync(cwd, { recursive: true });
@@ -57,21 +61,30 @@ export function unpackPromtool() {
 }
 
 export function canInstall() {
-  return process.getuid() === 0 && isInstalled('apt-get');
+  return process.getuid?.() === 0 && isInstalled('apt-get');
 }
 
+/**
+ * @param {string[]} words
+ * @param {string} [cwd]
+ */
 export function aptGet(words, cwd) {
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
   run('apt-get', ['-qq', '-o', 'DPkg::Lock::Timeout=120', ...words], { cwd, env });
 }
 
+/** @param {string} path */
 const changedAtMs = (path) => statSync(join(ROOT, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 /** Installs npm's packages if they are missing or older than the lock file, and compiles what has changed. */
 export function build() {
+  updatePackages();
+  compile();
+}
+
+export function updatePackages() {
   const isStale = changedAtMs('node_modules/.package-lock.json') < changedAtMs('package-lock.json');
   if (!hasCompiler() || isStale) installPackages();
-  compile();
 }
 
 export function hasCompiler() {
