@@ -76,5 +76,11 @@ export default {
       .option('--flash <size>', "the second tier (default: each of the paper's, or 8G with --ram)", size)
       .action(async (options) => (await import('../lab/results-lab.js')).runResultsLab(options));
     addExamples(results, ['varve lab results', 'varve lab results --ram 256M --flash 4G']);
+
+    const staging = addPaper(lab, 'staging', "price StableBuffer against writing in place, and against varve's log")
+      .option('--writes <count>', 'the length of a load (default: 20000)', integer(1, 250_000))
+      .option('--slots <count>', 'pages in the staging area (default: 2048)', integer(1, 2048))
+      .action(async (options) => (await import('../lab/staging-lab.js')).runStagingLab(options));
+    addExamples(staging, ['varve lab staging', 'varve lab staging --slots 256']);
   },
 } satisfies CommandDefinition;
