@@ -14,7 +14,10 @@ export interface DriveModel {
   readonly stripeKiB: number;
   /** A read within one stripe, on an idle drive. */
   readonly readUsByKiB: Curve;
+  /** The part of that time which does not hold the unit. */
+  readonly readOverheadUs: number;
   readonly readMiBPerSecond: number;
+  readonly readsPerSecond: number;
   /** A write on an idle drive. */
   readonly writeUsByKiB: Curve;
   readonly writeMiBPerSecond: number;
@@ -31,13 +34,15 @@ export const ZN540: DriveModel = {
   parallelUnits: 32,
   stripeKiB: 32,
   readUsByKiB: [[4, 72.6], [16, 101.6]],
+  readOverheadUs: 10,
   readMiBPerSecond: 2507,
-  writeUsByKiB: [[8, 11.36], [16, 16.3]],
-  writeMiBPerSecond: 1155,
-  writesPerSecond: 186_000,
+  readsPerSecond: 437_000,
+  writeUsByKiB: [[8, 11.3], [16, 16.3]],
+  writeMiBPerSecond: 1154,
+  writesPerSecond: 182_000,
   flushUs: 0,
-  resetMsByWrittenMiB: [[0, 1.62], [67.3, 5.16], [538.5, 11.6], [1077, 16.19]],
-  finishMsByUnwrittenMiB: [[0, 3.07], [1077, 907.51]],
+  resetMsByWrittenMiB: [[0, 1.6], [67.3, 5.2], [538.5, 11.3], [1077, 15.8]],
+  finishMsByUnwrittenMiB: [[0, 2.6], [1077, 907]],
 };
 
 const MAX_FILE_BYTES = 64 * KIB;
@@ -78,7 +83,9 @@ const RULES: Record<keyof DriveModel, Rule> = {
   parallelUnits: multiple(1, 4096),
   stripeKiB: multiple(4, 65_536),
   readUsByKiB: curve(1e6),
+  readOverheadUs: number(0, 1e6),
   readMiBPerSecond: number(1, 1e6),
+  readsPerSecond: number(1, 1e9),
   writeUsByKiB: curve(1e6),
   writeMiBPerSecond: number(1, 1e6),
   writesPerSecond: number(1, 1e9),

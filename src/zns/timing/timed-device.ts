@@ -14,6 +14,8 @@ export class TimedDevice implements ZonedDevice {
   readonly #timeline: Timeline;
   readonly #clock: Clock;
   readonly #blockBytes: number;
+  /** By finished zone. A reset takes its time from the data, which the pointer no longer shows. */
+  readonly #dataBlocks = new Map<number, number>();
 
   /** With a larger `blockBytes`, a small device is timed as the large one that it stands for. */
   constructor(device: ZonedDevice, model: DriveModel, clock: Clock = new RealClock(), blockBytes = BLOCK_BYTES) {
@@ -56,6 +58,7 @@ export class TimedDevice implements ZonedDevice {
     const { state, writtenBlocks } = this.report(zone);
     this.#device.finish(zone);
     if (!isActive(state)) return;
+    this.#dataBlocks.set(zone, writtenBlocks);
     const unwrittenBlocks = this.geometry.zoneCapacityBlocks - writtenBlocks;
     const doneAt = this.#timeline.finish(at, zone, unwrittenBlocks * this.#blockBytes);
     this.finishes.count++;
@@ -65,8 +68,9 @@ export class TimedDevice implements ZonedDevice {
 
   reset(zone: number): void {
     const at = this.#clock.now();
-    const { writtenBlocks } = this.report(zone);
+    const writtenBlocks = this.#dataBlocks.get(zone) ?? this.report(zone).writtenBlocks;
     this.#device.reset(zone);
+    this.#dataBlocks.delete(zone);
     this.#clock.waitUntil(this.#timeline.reset(at, zone, writtenBlocks * this.#blockBytes));
   }
 

@@ -25,18 +25,20 @@ export class Timeline {
     this.#unitsFreeAt = new Float64Array(model.parallelUnits);
   }
 
-  /** Each stripe queues at its unit, and all of them share the bandwidth. */
+  /** Each stripe queues at its unit, and all of them share the bandwidth and the command rate. */
   read(at: number, startByte: number, bytes: number): number {
-    const { parallelUnits, stripeKiB, readUsByKiB, readMiBPerSecond } = this.#model;
+    const { parallelUnits, stripeKiB, readUsByKiB, readOverheadUs, readMiBPerSecond, readsPerSecond } = this.#model;
     const stripeBytes = stripeKiB * KIB;
     const endByte = startByte + bytes;
-    this.#readBandwidthFreeAt = Math.max(at, this.#readBandwidthFreeAt) + transferUs(bytes, readMiBPerSecond);
+    const sharedUs = Math.max(transferUs(bytes, readMiBPerSecond), US_PER_SECOND / readsPerSecond);
+    this.#readBandwidthFreeAt = Math.max(at, this.#readBandwidthFreeAt) + sharedUs;
     let doneAt = this.#readBandwidthFreeAt;
     for (let stripe = Math.floor(startByte / stripeBytes); stripe * stripeBytes < endByte; stripe++) {
       const partBytes = Math.min(endByte, (stripe + 1) * stripeBytes) - Math.max(startByte, stripe * stripeBytes);
       const unit = stripe % parallelUnits;
-      this.#unitsFreeAt[unit] = Math.max(at, this.#unitsFreeAt[unit]!) + timeOn(readUsByKiB, partBytes / KIB);
-      doneAt = Math.max(doneAt, this.#unitsFreeAt[unit]);
+      const [startAt, us] = [Math.max(at, this.#unitsFreeAt[unit]!), timeOn(readUsByKiB, partBytes / KIB)];
+      this.#unitsFreeAt[unit] = startAt + Math.max(0, us - readOverheadUs);
+      doneAt = Math.max(doneAt, startAt + us);
     }
     return doneAt;
   }
