@@ -33,3 +33,20 @@ it.each([
   expect({ status, stdout }).toEqual({ status: 2, stdout: '' });
   expect(stderr).toContain(message);
 });
+
+it.each([
+  ['index --experiment rivals --keys 1000', 'kmu-tree zb-tree cow-tree d-ipl'],
+  ['leaf --leaves 1 --changes 100', 'flash-friendly ewom sorted'],
+  ['records --pages 64 --queries 500 --scale 0.01', 'amg-buffer lru fd-buffer'],
+  ['staging --writes 200', 'stable-buffer in-place engine'],
+  ['chunks --scale 0.01', 'zns-chunk-cache copy-hot'],
+  ['results --facts 1000', 'result-cache lru unscheduled'],
+])("prints the rows of `lab %s` as JSON, and as a table beside the paper's figure", (words, names) => {
+  const run = (...more) => runVarve(['lab', ...words.split(' '), ...more]).stdout;
+  const rows = JSON.parse(run('--json'));
+  expect(rows.map(({ name }) => name)).toEqual(expect.arrayContaining(names.split(' ')));
+  const { name, paper } = rows.find((row) => row.paper);
+  const lines = run().split('\n');
+  expect(lines.filter((line) => line.startsWith(`${name} `) && line.endsWith(paper))).not.toEqual([]);
+  expect(lines.join()).not.toMatch(/NaN|undefined|Infinity/);
+});

@@ -82,5 +82,11 @@ export default {
       .option('--slots <count>', 'pages in the staging area (default: 2048)', integer(1, 2048))
       .action(async (options) => (await import('../lab/staging-lab.js')).runStagingLab(options));
     addExamples(staging, ['varve lab staging', 'varve lab staging --slots 256']);
+
+    const chunks = addPaper(lab, 'chunks', 'run a cache of remote chunks that evicts whole zones, on a timed drive')
+      .option('--scale <factor>', "of the paper's sizes and requests (default: 0.125)", number(0.01, 1))
+      .addOption(modelOption())
+      .action(async (options) => (await import('../lab/chunks-lab.js')).runChunksLab(options));
+    addExamples(chunks, ['varve lab chunks', 'varve lab chunks --scale 0.25 --json']);
   },
 } satisfies CommandDefinition;
