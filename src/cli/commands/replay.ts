@@ -1,12 +1,11 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { BLOCK_BYTES, GIB, KIB } from '../../base/size.js';
-import { parseColumns } from '../../lab/traces/columns.js';
 import { FORMATS } from '../../lab/traces/formats.js';
 import { PLACEMENT_NAMES } from '../../log/placement/registry.js';
 import { VICTIM_NAMES } from '../../log/victim/registry.js';
 import type { CommandDefinition } from '../definition.js';
 import { modelOption } from '../lab/model-option.js';
-import { choice, listOf, parserOf, size } from '../parsers.js';
+import { choice, listOf, size } from '../parsers.js';
 
 const PLACEMENTS = [...PLACEMENT_NAMES, 'fk'];
 
@@ -48,9 +47,7 @@ export default {
         new Option(
           '--columns <names>',
           'a layout of your own, of time, volume, op, offset, length, sector, sectors and -',
-        )
-          .argParser(parserOf(parseColumns))
-          .conflicts('format'),
+        ).conflicts('format'),
       )
       .option('--placement <names>', `any of ${PLACEMENTS.join(',')} (default: all but fk)`, listOf(choice(PLACEMENTS)))
       .option('--victim <names>', `any of ${VICTIM_NAMES.join(',')} (default: all)`, listOf(choice(VICTIM_NAMES)))

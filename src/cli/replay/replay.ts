@@ -4,7 +4,7 @@ import { getSystemErrorMap } from 'node:util';
 import { UserError } from '../../base/errors.js';
 import { BLOCK_BYTES, formatSize, MIB } from '../../base/size.js';
 import { replay, type ReplayResult } from '../../lab/replay/replay.js';
-import type { Column } from '../../lab/traces/columns.js';
+import { parseColumns } from '../../lab/traces/columns.js';
 import type { Format } from '../../lab/traces/formats.js';
 import { PLACEMENT_NAMES } from '../../log/placement/registry.js';
 import { VICTIM_NAMES } from '../../log/victim/registry.js';
@@ -21,7 +21,7 @@ const FK_NOTE = "fk is the SepBIT paper's rule with knowledge of the future. It 
 
 interface Options {
   readonly format?: Format;
-  readonly columns?: Column[];
+  readonly columns?: string;
   readonly placement?: string[];
   readonly victim?: string[];
   readonly segmentSize?: number;
@@ -33,8 +33,9 @@ interface Options {
 }
 
 export async function runReplay(path: string, options: Options): Promise<void> {
-  const { format, columns, engine, fill, segmentSize = 4 * MIB, trigger = 0.15 } = options;
+  const { format, engine, fill, segmentSize = 4 * MIB, trigger = 0.15 } = options;
   if (options.model && !engine) throw new UsageError('--model times the real store; add --engine');
+  const columns = options.columns === undefined ? undefined : columnsOf(options.columns);
   const name = path === '-' ? 'standard input' : path;
   const progress = new Progress('Replaying');
   const note = (message: string) => {
@@ -66,6 +67,15 @@ export async function runReplay(path: string, options: Options): Promise<void> {
   else printResult(result, segmentSize);
   if (result.rows.every(({ gcBlocks }) => gcBlocks === 0)) {
     warn('no policy had to copy a block; a longer trace or a smaller --segment-size may tell them apart');
+  }
+}
+
+/** Not the option's own parser, which every start of the command would load. */
+function columnsOf(text: string) {
+  try {
+    return parseColumns(text);
+  } catch (error) {
+    throw error instanceof UserError ? new UsageError(`--columns: ${error.message}`) : error;
   }
 }
 
