@@ -2,6 +2,7 @@
 // writes nothing.
 import { Refusal } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
+import type { ObjectCounts } from '../store/contract.js';
 import { FileType, type Inode, InodeFlag, withoutSetId } from './inode.js';
 import { MAX_FILE_BLOCKS, MAX_FILE_BYTES } from './limits.js';
 import type { Parts } from './parts.js';
@@ -22,6 +23,9 @@ export const WriteFlag = {
 export const AllocateFlag = { KeepSize: 0x01, PunchHole: 0x02, ZeroRange: 0x10 } as const;
 const { KeepSize, PunchHole, ZeroRange } = AllocateFlag;
 const ALLOCATE_MODES = [0, KeepSize, PunchHole | KeepSize, ZeroRange, ZeroRange | KeepSize];
+
+/** A larger range is set aside in the background. */
+const PROMISED_BLOCKS = 65_536;
 
 const ZEROS = Buffer.alloc(BLOCK_BYTES);
 
@@ -123,6 +127,7 @@ export class Contents {
     const { store, inodes } = this.#parts;
     const firstBlock = Math.floor(offset / BLOCK_BYTES);
     const endBlock = Math.ceil(end / BLOCK_BYTES);
+    if (endBlock - firstBlock > PROMISED_BLOCKS && this.#promise(inode, firstBlock, endBlock)) return;
     if (store.writable && !store.canHold(inode.number, firstBlock, endBlock)) throw new Refusal('ENOSPC');
     const stepBlocks = store.limits.writeBytes / BLOCK_BYTES;
     for (let block = firstBlock; block < endBlock; block += stepBlocks) {
@@ -131,6 +136,16 @@ export class Contents {
         inodes.save(inode);
       });
     }
+  }
+
+  #promise(inode: Inode, firstBlock: number, endBlock: number): boolean {
+    const { store, inodes } = this.#parts;
+    return inodes.operate('keep', () => {
+      const gained = store.promise(inode.number, firstBlock, endBlock, countsOf(inode));
+      inode.blocks += gained ?? 0;
+      inodes.save(inode);
+      return gained !== undefined;
+    });
   }
 
   /** Whole blocks become a hole or preallocated, and the ends of the range are written over. */
@@ -142,7 +157,7 @@ export class Contents {
     const hasTail = this.#holdsData(inode, tailStart, end);
     const [firstBlock, endBlock] = [headEnd / BLOCK_BYTES, tailStart / BLOCK_BYTES];
     if (keepsSpace) store.blank(inode.number, firstBlock, endBlock);
-    else inode.blocks -= store.discard(inode.number, firstBlock, endBlock);
+    else inode.blocks -= store.discard(inode.number, firstBlock, endBlock, countsOf(inode));
     if (hasHead) store.write(inode.number, offset, ZEROS.subarray(0, headEnd - offset));
     if (hasTail) store.write(inode.number, tailStart, ZEROS.subarray(0, end - tailStart));
   }
@@ -171,6 +186,10 @@ export class Contents {
 
 export function checkOffset(offset: number): void {
   if (!(offset >= 0 && Number.isInteger(offset))) throw new Refusal('EINVAL');
+}
+
+function countsOf({ blocks, size }: Inode): ObjectCounts {
+  return { blocks, endBlock: Math.ceil(size / BLOCK_BYTES) };
 }
 
 function modeAfter({ mode }: Inode, flags: number): number {

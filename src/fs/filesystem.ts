@@ -82,6 +82,11 @@ export class Filesystem {
     this.#parts.orphans.reclaimAll();
   }
 
+  /** A large truncate, hole or preallocation changes a file's count of blocks later, for a cache to hear of. */
+  onRecounted(listener: (inode: number) => void): void {
+    this.#parts.inodes.onRecounted = listener;
+  }
+
   /** Keeps an inode usable after its last name goes, until as many `forget`s. No other call counts as one. */
   retain(inode: number): void {
     this.#parts.orphans.retain(inode);

@@ -1,6 +1,6 @@
 // Inodes that changed since the last commit wait here, and become one record each when it is made. The one used last
 // is kept too. An operation changes an inode only after its last call that can refuse.
-import { Damage, Refusal, verify } from '../base/errors.js';
+import { Damage, Refusal, unlessDamaged, verify } from '../base/errors.js';
 import { u48 } from '../base/layout.js';
 import type { Intent, ObjectStore } from '../store/contract.js';
 import { CellKind, VOLUME } from './cells.js';
@@ -10,6 +10,8 @@ import { decodeInode, type Inode, putInode, type Timestamp, timestampOf } from '
 const MAX_CHANGED_AT_ONCE = 5;
 
 export class InodeTable {
+  /** Hears of an inode whose count of blocks has changed outside any call. */
+  onRecounted: (inode: number) => void = () => {};
   /** Undefined while its cell cannot be read. */
   #count: number | undefined;
   #countChanged = false;
@@ -105,6 +107,17 @@ export class InodeTable {
   }
 
   #putChanged(): void {
+    for (const [number, blocks] of this.#store.overcounts) {
+      const inode = unlessDamaged(
+        () => this.find(number),
+        () => {},
+      );
+      if (inode === undefined) continue;
+      inode.blocks = Math.max(0, inode.blocks - blocks);
+      this.save(inode);
+      this.onRecounted(number);
+    }
+    this.#store.overcounts.clear();
     for (const inode of this.#changed.values()) putInode(this.#store, inode);
     this.#changed.clear();
     if (this.#countChanged) putInodeCount(this.#store, this.count);

@@ -1,71 +1,43 @@
-// How often the kernel holds each inode. It may hold millions, so this is an open-addressed table of plain numbers,
-// each an inode's number and its count together.
+// How often the kernel holds each inode. It may hold tens of millions, so the counts lie off the heap, two to an entry.
+import { IdMap } from '../index/table/id-map.js';
 
-const COUNT_LIMIT = 2 ** 13;
-const MIN_BITS = 10;
+const COUNT_BITS = 16;
+const MAX_SMALL = 2 ** COUNT_BITS - 1;
+/** One map serves so many inode numbers. */
+const RANGE = 2 ** 31;
 
 export class References {
-  #bits = MIN_BITS;
-  #slots = new Float64Array(2 ** MIN_BITS);
-  #size = 0;
-  /** The whole count of the few inodes whose slot has no room for it. */
+  readonly #maps: IdMap[] = [];
+  /** The whole count of the few inodes whose entry has no room for it. */
   readonly #large = new Map<number, number>();
 
   has(inode: number): boolean {
-    return this.#slots[this.#find(inode)] !== 0;
+    return countIn(this.#maps[Math.floor(inode / RANGE)]?.get(pairOf(inode)) ?? 0, inode) > 0;
   }
 
   /** Adds to an inode's count, which stops at 0, and returns the new count. */
   add(inode: number, change: number): number {
-    const index = this.#find(inode);
-    const small = this.#slots[index]! % COUNT_LIMIT;
-    const wasLarge = small === COUNT_LIMIT - 1;
-    const count = Math.max(0, (wasLarge ? this.#large.get(inode)! : small) + change);
-    if (count >= COUNT_LIMIT - 1) this.#large.set(inode, count);
-    else if (wasLarge) this.#large.delete(inode);
-
-    if (count > 0) {
-      this.#slots[index] = inode * COUNT_LIMIT + Math.min(count, COUNT_LIMIT - 1);
-      if (small === 0 && ++this.#size > 0.75 * this.#slots.length) this.#resize(this.#bits + 1);
-    } else if (small > 0) {
-      this.#vacate(index);
-      if (--this.#size < this.#slots.length / 16 && this.#bits > MIN_BITS) this.#resize(this.#bits - 1);
-    }
+    const map = (this.#maps[Math.floor(inode / RANGE)] ??= new IdMap());
+    const entry = map.get(pairOf(inode)) ?? 0;
+    const small = countIn(entry, inode);
+    const count = Math.max(0, (small === MAX_SMALL ? this.#large.get(inode)! : small) + change);
+    if (count >= MAX_SMALL) this.#large.set(inode, count);
+    else if (small === MAX_SMALL) this.#large.delete(inode);
+    const changed = entry ^ ((small ^ Math.min(count, MAX_SMALL)) << shiftOf(inode));
+    if (changed === 0) map.delete(pairOf(inode));
+    else map.set(pairOf(inode), changed);
     return count;
-  }
-
-  #home(inode: number): number {
-    return Math.imul(inode, 0x9e3779b1) >>> (32 - this.#bits);
-  }
-
-  /** The inode's slot, or the empty one that it would take. */
-  #find(inode: number): number {
-    const slots = this.#slots;
-    let index = this.#home(inode);
-    while (slots[index] !== 0 && inodeOf(slots[index]!) !== inode) index = (index + 1) & (slots.length - 1);
-    return index;
-  }
-
-  /** Moves later slots back, so that no search stops short at the gap. */
-  #vacate(gap: number): void {
-    const slots = this.#slots;
-    const mask = slots.length - 1;
-    for (let index = (gap + 1) & mask; slots[index] !== 0; index = (index + 1) & mask) {
-      if (((index - this.#home(inodeOf(slots[index]!))) & mask) < ((index - gap) & mask)) continue;
-      slots[gap] = slots[index]!;
-      gap = index;
-    }
-    slots[gap] = 0;
-  }
-
-  #resize(bits: number): void {
-    const old = this.#slots;
-    this.#bits = bits;
-    this.#slots = new Float64Array(2 ** bits);
-    for (const slot of old) if (slot !== 0) this.#slots[this.#find(inodeOf(slot))] = slot;
   }
 }
 
-function inodeOf(slot: number): number {
-  return Math.floor(slot / COUNT_LIMIT);
+function pairOf(inode: number): number {
+  return ((inode & (RANGE - 1)) >> 1) + 1;
+}
+
+function shiftOf(inode: number): number {
+  return (inode & 1) * COUNT_BITS;
+}
+
+function countIn(entry: number, inode: number): number {
+  return (entry >>> shiftOf(inode)) & MAX_SMALL;
 }

@@ -9,6 +9,7 @@ import { DeviceError, type ZonedDevice } from '../zns/device.js';
 import { TimedDevice } from '../zns/timing/timed-device.js';
 import { ControlServer } from './control/server.js';
 import { ERRNO } from './errno.js';
+import { MemoryWatch } from './memory-watch.js';
 import { Meter } from './meter.js';
 import type { LiveOptions, MountOptions } from './settings.js';
 
@@ -41,6 +42,7 @@ export class Volume {
   /** As they are now: a remount changes some. */
   readonly options: MountOptions;
   readonly #device: ZonedDevice;
+  readonly #memory = new MemoryWatch((message) => this.log.warn(message));
   #lastProblem = { message: '', atMs: 0 };
 
   constructor(device: ZonedDevice, given: MountOptions, log: Logger, { imageId, onNotice }: VolumeContext = {}) {
@@ -108,6 +110,7 @@ export class Volume {
   /** One bounded piece of background work. Returns the milliseconds until more is due. */
   step(): number {
     const { store } = this;
+    this.#memory.check(performance.now());
     if (store.writable && store.engine.log.zones.dead.size > 0 && this.#device.isHostShort?.()) this.#freeDeadZones();
     return Math.min(store.step(), this.#device.shed?.(performance.now()) ?? Infinity);
   }

@@ -17,6 +17,8 @@ export interface IndexObserver {
   /** Each cell of each sound leaf, in order. Damage thrown here counts against the leaf. */
   onCell(high: number, low: number, value: Buffer): void;
   onDamage(node: number, keys: KeyRange, message: string): void;
+  /** After each leaf: what the cells so far take. */
+  onProgress?: ((cellBytes: number) => void) | undefined;
 }
 
 export function compareKeys(one: Key, other: Key): number {
@@ -56,6 +58,7 @@ export function checkIndex({ parts, tree }: LoggedIndex, observer: IndexObserver
         if (level === 0) observer.onCell(...start, valueOf(frame, cell));
         else visit(childOf(frame, cell), level - 1, { start, end: keys[cell + 1] ?? range.end });
       });
+      if (level === 0) observer.onProgress?.(cellBytes);
     } catch (error) {
       if (!(error instanceof Damage)) throw error;
       if (level > 0) branchesAreSound = false;

@@ -6,13 +6,18 @@ import type { NodeParts } from './parts.js';
 
 /** Groups with nothing to move cost little to look at. */
 const GROUPS_PER_STEP = 4096;
+/** The collector expects a step to get through so many pages. It must stay a small part of a zone, too. */
+const PAGES_PER_STEP = 32;
+const STEPS_PER_RANGE = 16;
 
-/** Yields after each group's worth of work. The index may change in between, but writes nothing into the range. */
+/** Yields after each step's worth of work. The index may change in between, but writes nothing into the range. */
 export function* evacuate(parts: NodeParts, firstPage: number, endPage: number): Generator<void> {
   const { medium, table } = parts;
   const inRange = (page: number) => page >= firstPage && page < endPage;
   const source = Buffer.alloc(medium.pageBytes);
   const target = Buffer.alloc(medium.pageBytes);
+  const pageEffort = GROUPS_PER_STEP / Math.min(PAGES_PER_STEP, Math.ceil((endPage - firstPage) / STEPS_PER_RANGE));
+  let effort = 0;
   let pageInHand = -1;
   /** Sectors on their way, by the place that they had in their node's log. */
   let waiting: { node: number; index: number; sector: Sector }[] = [];
@@ -54,14 +59,13 @@ export function* evacuate(parts: NodeParts, firstPage: number, endPage: number):
     for (const { node, index, offset } of moved) table.moveSector(node, index, { page, offset });
   }
 
-  let effort = 0;
   for (const id of table.groupIds.ids()) {
     if (table.touches(id, firstPage, endPage)) {
       const { pages, nodes } = table.group(id);
       pages.forEach((page, index) => {
         if (!inRange(page)) return;
         table.movePage(id, index, medium.append('nodes', read(page), medium.pageBytes)[0]!);
-        effort = Infinity;
+        effort += pageEffort;
       });
       for (const node of nodes) {
         node.sectors.forEach((sector, index) => {
@@ -70,7 +74,7 @@ export function* evacuate(parts: NodeParts, firstPage: number, endPage: number):
           waitingBytes += spanOf(sector);
         });
       }
-      for (; waitingBytes >= 2 * target.length; effort = Infinity) movePageOfSectors();
+      for (; waitingBytes >= 2 * target.length; effort += pageEffort) movePageOfSectors();
     }
     if (++effort < GROUPS_PER_STEP) continue;
     effort = 0;

@@ -7,12 +7,13 @@ import { hasStamp, STAMP } from './stamp.js';
 export const Frame = layout({
   stamp: STAMP,
   magic: u32,
-  /** 1 in a run, 2 in a checkpoint. */
+  /** 1 in a run, 2 in a checkpoint, and `SPREAD` as well in one that is made in steps. */
   copies: u8,
   mount: u32,
   /** Every run is flushed before the next is written, so a frame vouches for all lower numbers. */
   sequence: u48,
   index: u32,
+  /** In a spread checkpoint, only the last frame has it. */
   count: u32,
   /** Where the chain goes on, in a zone's last `LINK_BLOCKS` frames. */
   nextZone: u32,
@@ -22,6 +23,7 @@ export const Frame = layout({
 export const FRAME_MAGIC = 0x6e757276;
 export const FRAME_PAYLOAD_BYTES = BLOCK_BYTES - Frame.byteLength;
 export const CHECKPOINT_COPIES = 2;
+export const SPREAD = 0x80;
 export const LINK_BLOCKS = 2;
 
 export function isFrame(block: Buffer, volumeId: Buffer, address: number): boolean {

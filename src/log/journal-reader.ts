@@ -1,34 +1,39 @@
 // Follows the journal from a checkpoint to its end, and tells a torn tail from damage:
 // a run that cannot be read was flushed if any frame of a later run exists, or the anchor has sealed it.
+// Runs are handed on as they are read, so the journal is never in memory as a whole.
 import { ByteReader, ByteWriter } from '../base/codec.js';
 import { Damage, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { AnchorContents } from './anchor.js';
-import { CHECKPOINT_COPIES, Frame, FRAME_PAYLOAD_BYTES, isFrame } from './frame.js';
+import { CHECKPOINT_COPIES, Frame } from './frame.js';
 import type { JournalEnd } from './journal.js';
+import { type ChainPosition, JournalCursor, payloadOf } from './journal-cursor.js';
+import { lookAhead } from './look-ahead.js';
 import type { Medium } from './medium.js';
-import { ANCHOR_ZONES } from './segment.js';
+import { isLastOfSpread, isSpread, readSpread } from './spread-checkpoint.js';
 import { areOnDevice, decodeAppends } from './unflushed.js';
 
-/** How far past a break the same zone is searched for later frames. Other zones show theirs at their pointers. */
-const LOOK_AHEAD_BLOCKS = 1024;
-const TAIL_BLOCKS = 2;
-/** A frame's count is believed this far when room is made for its run. */
-const TRUSTED_FRAMES = 8192;
 /** Half of what a frame's fields hold, so that counting on from a forged number cannot overflow them. */
 const MAX_SEQUENCE = 2 ** 47;
 const MAX_MOUNT = 2 ** 31;
 
-export interface Run {
-  readonly payload: Buffer;
-  readonly isCheckpoint: boolean;
-  readonly deviceBytes: number;
+/** The bytes that it is given are valid during the call. */
+export interface JournalSink {
+  /** A checkpoint follows, which takes the place of all that came before it. */
+  startOver(): void;
+  /** The slices of a spread checkpoint come before its first part. */
+  takeSlice(slice: Buffer): void;
+  /** A checkpoint, its first part, or a run. */
+  takeRun(payload: Buffer): void;
 }
 
 export interface JournalContents extends JournalEnd {
-  /** A checkpoint, then the runs after it. */
-  readonly runs: readonly Run[];
-  /** Set if a run that was flushed cannot be read. `runs` ends before it. */
+  /** How many runs came after the checkpoint. */
+  readonly runCount: number;
+  /** What the last commit wrote to the journal. */
+  readonly lastCommitBytes: number;
+  readonly endsInCheckpoint: boolean;
+  /** Set if a run that was flushed cannot be read. The sink has had those before it. */
   readonly damage: string | undefined;
   /** Blocks of the checkpoint that were made up for by their copies. */
   readonly mendedBlocks: readonly number[];
@@ -36,151 +41,159 @@ export interface JournalContents extends JournalEnd {
   readonly tornBytes: number;
 }
 
-export function readJournal(medium: Medium, anchor: AnchorContents): JournalContents {
-  return new JournalReader(medium, anchor).read();
+interface Run {
+  readonly payload: Buffer;
+  readonly sequence: number;
+  readonly isCheckpoint: boolean;
+  readonly deviceBytes: number;
+  readonly end: ChainPosition;
+}
+
+const NO_SINK: JournalSink = { startOver() {}, takeSlice() {}, takeRun() {} };
+
+export function readJournal(medium: Medium, anchor: AnchorContents, sink = NO_SINK): JournalContents {
+  return new JournalReader(medium, anchor, sink).read();
 }
 
 class JournalReader {
   readonly #medium: Medium;
-  readonly #volumeId: Buffer;
-  readonly #mount: number;
-  readonly #block = Buffer.alloc(BLOCK_BYTES);
-  readonly #zones = new Set<number>();
-  readonly #mendedBlocks: number[] = [];
+  readonly #anchor: AnchorContents;
+  readonly #sink: JournalSink;
+  readonly #cursor: JournalCursor;
+  /** They take turns, since a run is handed on only when the next has shown that it was flushed. */
+  readonly #payloads = [new ByteWriter(), new ByteWriter()];
+  /** That of the frames that should come next. */
   #sequence: number;
-  #newestSequence: number;
-  /** Undefined where the chain breaks off at a zone's end. */
-  #address: number | undefined;
-  #nextZone = 0;
+  #runCount = 0;
+  #lastCommitBytes = 0;
+  /** The last that was handed on, in the order in which they ended. */
+  #last!: Run;
 
-  constructor(medium: Medium, { header, checkpoint, sealed }: AnchorContents) {
+  constructor(medium: Medium, anchor: AnchorContents, sink: JournalSink) {
+    verify(anchor.checkpoint.mount <= MAX_MOUNT, 'the last mount has an impossible number');
     this.#medium = medium;
-    this.#volumeId = header.volumeId;
-    this.#newestSequence = sealed;
-    this.#mount = checkpoint.mount;
-    this.#sequence = checkpoint.sequence;
-    this.#address = checkpoint.address;
+    this.#anchor = anchor;
+    this.#sink = sink;
+    this.#cursor = this.#newCursor();
+    this.#cursor.newestSequence = anchor.sealed;
+    this.#sequence = anchor.checkpoint.sequence;
   }
 
   read(): JournalContents {
-    verify(this.#mount <= MAX_MOUNT, 'the last mount has an impossible number');
-    const start = this.#address!;
-    const checkpoint = this.#enter(this.#zoneOf(start)) ? this.#readRun(CHECKPOINT_COPIES) : undefined;
-    if (checkpoint === undefined) throw new Damage(`the checkpoint at block ${start} is damaged`);
-    const mendedBlocks = [...this.#mendedBlocks];
-    const runs = [checkpoint];
-    let end = this.#position();
-    let endBefore = end;
+    const cursor = this.#cursor;
+    const { checkpoint, zones, mendedBlocks } = this.#readCheckpoint();
+    let held: Run | undefined;
     for (let run = this.#readRun(); run !== undefined; run = this.#readRun()) {
-      runs.push(run);
-      [endBefore, end] = [end, this.#position()];
+      if (held !== undefined) this.#handOn(held);
+      held = run;
     }
 
-    if (runs.length > 1 || this.#blocksFrom(end.address) > 0) this.#lookAhead(end.address);
-    verify(this.#newestSequence <= MAX_SEQUENCE, 'a journal run has an impossible number');
+    const reachesAnchor = this.#sequence > checkpoint.sequence;
+    const isPastAnchor = held !== undefined && (held.sequence > checkpoint.sequence || !reachesAnchor);
+    const { address } = (isPastAnchor ? held! : checkpoint).end;
+    if (held !== undefined || cursor.blocksFrom(address) > 0) lookAhead(cursor, this.#medium, address);
+    const newestSequence = Math.max(cursor.newestSequence, checkpoint.sequence);
+    verify(newestSequence <= MAX_SEQUENCE, 'a journal run has an impossible number');
     // A zone that has gone offline may have held any number of runs.
-    const isCutOff = [...this.#zones].some((zone) => this.#medium.device.report(zone).state === 'offline');
-    const damaged = this.#newestSequence > this.#sequence || isCutOff;
-    const damage = damaged ? `journal run ${this.#sequence}, from block ${end.address} on, is damaged` : undefined;
-    if (runs.length > 1 && this.#newestSequence < this.#sequence && !this.#isWhole(runs.at(-1)!)) {
-      runs.pop();
-      this.#sequence--;
-      end = endBefore;
-    }
+    const isCutOff = [...cursor.zones].some((zone) => this.#medium.device.report(zone).state === 'offline');
+    const isDamaged = newestSequence > this.#sequence || isCutOff || !reachesAnchor;
+    if (held !== undefined && (newestSequence > held.sequence || this.#isOnDevice(held))) this.#handOn(held);
+
+    const last = this.#last;
     return {
-      // A checkpoint whose anchor was lost is still better than all that came before it.
-      runs: runs.slice(runs.findLastIndex((run) => run.isCheckpoint)),
-      zones: [...this.#zones].slice(0, end.zoneCount),
-      mount: this.#mount,
-      nextSequence: damaged ? Math.max(this.#newestSequence, this.#sequence) + 1 : this.#sequence,
-      damage,
+      zones: last === checkpoint ? zones : [...cursor.zones].slice(0, last.end.zoneCount),
+      mount: this.#anchor.checkpoint.mount,
+      nextSequence: (isDamaged ? Math.max(newestSequence, this.#sequence) : last.sequence) + 1,
+      runCount: this.#runCount,
+      lastCommitBytes: this.#lastCommitBytes,
+      endsInCheckpoint: last.isCheckpoint,
+      damage: isDamaged ? `journal run ${this.#sequence}, from block ${address} on, is damaged` : undefined,
       mendedBlocks,
-      tornBytes: this.#blocksFrom(end.address) * BLOCK_BYTES,
+      tornBytes: cursor.blocksFrom(last.end.address) * BLOCK_BYTES,
     };
   }
 
-  #position() {
-    return { address: this.#address, zoneCount: this.#zones.size };
+  #newCursor(): JournalCursor {
+    return new JournalCursor(this.#medium, this.#anchor.header.volumeId, this.#anchor.checkpoint);
   }
 
-  #isWhole(run: Run): boolean {
+  /** Hands on the anchor's checkpoint. It leaves the cursor before the first run that follows its beginning. */
+  #readCheckpoint(): { checkpoint: Run; zones: number[]; mendedBlocks: number[] } {
+    const cursor = this.#newCursor();
+    const first = cursor.next() ?? cursor.next();
+    if (first === undefined || !isSpread(first)) {
+      const mendedBlocks: number[] = [];
+      const checkpoint = this.#readRun(CHECKPOINT_COPIES, mendedBlocks);
+      if (!checkpoint) throw new Damage(`the checkpoint at block ${this.#anchor.checkpoint.address} is damaged`);
+      this.#handOn(checkpoint);
+      return { checkpoint, zones: [...this.#cursor.zones], mendedBlocks };
+    }
+    this.#sink.startOver();
+    const spreadCursor = this.#newCursor();
+    const { firstPart, mendedBlocks, ...rest } = readSpread(spreadCursor, (slice) => this.#sink.takeSlice(slice));
+    this.#sink.takeRun(firstPart);
+    this.#lastCommitBytes = rest.deviceBytes;
+    this.#last = { ...rest, payload: firstPart, isCheckpoint: true, end: spreadCursor.position };
+    return { checkpoint: this.#last, zones: [...spreadCursor.zones], mendedBlocks };
+  }
+
+  #handOn(run: Run): void {
+    // A checkpoint whose anchor was lost is still better than all that came before it.
+    if (run.isCheckpoint) this.#sink.startOver();
+    this.#runCount = run.isCheckpoint ? 0 : this.#runCount + 1;
+    this.#sink.takeRun(run.payload);
+    this.#lastCommitBytes = run.deviceBytes;
+    if (run.isCheckpoint || run.sequence > this.#last.sequence) this.#last = run;
+    // The commit that ends a spread checkpoint is a run and its last frame.
+    else this.#lastCommitBytes += CHECKPOINT_COPIES * BLOCK_BYTES;
+  }
+
+  #isOnDevice(run: Run): boolean {
     return areOnDevice(decodeAppends(new ByteReader(run.payload), this.#medium), this.#medium);
   }
 
-  #readRun(copies = 0): Run | undefined {
-    let payload: ByteWriter | undefined;
+  #readRun(copies = 0, mendedBlocks: number[] = []): Run | undefined {
+    const cursor = this.#cursor;
+    if (copies === 0 && !this.#passSpreadFrames()) return undefined;
+    const payload = this.#payloads.reverse()[0]!;
+    payload.length = 0;
     let taken = 0;
     for (let count = 1; taken < count;) {
       const index = taken;
       for (let copy = 0; copy < Math.max(copies, 1); copy++) {
-        const address = this.#address;
+        const { address } = cursor;
         if (address === undefined) return undefined;
-        if (!this.#take(address, index)) this.#mendedBlocks.push(address);
+        const frame = cursor.next();
+        if (!this.#isExpected(frame) || isSpread(frame) || Frame.index.read(frame) !== index)
+          mendedBlocks.push(address);
         else if (taken === index) {
-          const bytes = Math.min(Frame.payloadBytes.read(this.#block), FRAME_PAYLOAD_BYTES);
-          count = Frame.count.read(this.#block);
-          payload ??= new ByteWriter(Math.min(count, TRUSTED_FRAMES) * bytes);
-          payload.bytes(this.#block, Frame.byteLength, bytes);
+          count = Frame.count.read(frame);
+          payload.bytes(payloadOf(frame));
           taken++;
-          copies ||= Math.min(Frame.copies.read(this.#block), CHECKPOINT_COPIES);
+          copies ||= Math.min(Frame.copies.read(frame), CHECKPOINT_COPIES);
         }
       }
       if (taken === index) return undefined;
     }
-    this.#sequence++;
-    const deviceBytes = taken * copies * BLOCK_BYTES;
-    return { payload: payload!.view(), isCheckpoint: copies === CHECKPOINT_COPIES, deviceBytes };
+    const [isCheckpoint, deviceBytes] = [copies === CHECKPOINT_COPIES, taken * copies * BLOCK_BYTES];
+    return { payload: payload.view(), sequence: this.#sequence++, isCheckpoint, deviceBytes, end: cursor.position };
   }
 
-  /** Moves on by one block, and says whether that was the expected frame. */
-  #take(address: number, index: number): boolean {
-    const { zoneSizeBlocks, zoneCapacityBlocks } = this.#medium.geometry;
-    const block = this.#block;
-    const expected =
-      this.#inspect(address) &&
-      Frame.mount.read(block) === this.#mount &&
-      Frame.sequence.read(block) === this.#sequence &&
-      Frame.index.read(block) === index;
-    if (expected) this.#nextZone = Frame.nextZone.read(block) || this.#nextZone;
-    if ((address % zoneSizeBlocks) + 1 < zoneCapacityBlocks) this.#address = address + 1;
-    else this.#address = this.#enter(this.#nextZone) ? this.#nextZone * zoneSizeBlocks : undefined;
-    return expected;
-  }
-
-  #enter(zone: number): boolean {
-    if (zone < ANCHOR_ZONES || zone >= this.#medium.geometry.zoneCount || this.#zones.has(zone)) return false;
-    this.#zones.add(zone);
-    return true;
-  }
-
-  /** Reads a block, and notes what it vouches for if it is a frame. */
-  #inspect(address: number): boolean {
-    const block = this.#medium.readOrZeros(address, this.#block);
-    if (!isFrame(block, this.#volumeId, address) || Frame.mount.read(block) < this.#mount) return false;
-    this.#newestSequence = Math.max(this.#newestSequence, Frame.sequence.read(block));
-    return true;
-  }
-
-  #lookAhead(from: number | undefined): void {
-    const { device, geometry } = this.#medium;
-    const count = Math.min(this.#blocksFrom(from), LOOK_AHEAD_BLOCKS);
-    for (let index = 0; index < count; index++) this.#inspect(from! + index);
-    for (let zone = ANCHOR_ZONES; zone < geometry.zoneCount; zone++) {
-      const { writtenBlocks } = device.report(zone);
-      for (let offset = Math.max(0, writtenBlocks - TAIL_BLOCKS); offset < writtenBlocks; offset++) {
-        this.#inspect(zone * geometry.zoneSizeBlocks + offset);
-      }
+  /** Returns whether a frame of another kind follows them. */
+  #passSpreadFrames(): boolean {
+    const cursor = this.#cursor;
+    for (;;) {
+      let frame = cursor.peek();
+      if (frame !== undefined && !isSpread(frame)) return true;
+      cursor.next();
+      frame ??= cursor.peek();
+      if (!this.#isExpected(frame) || !isSpread(frame)) return false;
+      if (isLastOfSpread(frame)) this.#sequence++;
+      cursor.next();
     }
   }
 
-  /** The blocks between an address and its zone's pointer. */
-  #blocksFrom(address: number | undefined): number {
-    if (address === undefined) return 0;
-    const { writtenBlocks } = this.#medium.device.report(this.#zoneOf(address));
-    return Math.max(0, writtenBlocks - (address % this.#medium.geometry.zoneSizeBlocks));
-  }
-
-  #zoneOf(address: number): number {
-    return Math.floor(address / this.#medium.geometry.zoneSizeBlocks);
+  #isExpected(frame: Buffer | undefined): frame is Buffer {
+    return frame !== undefined && Frame.sequence.read(frame) === this.#sequence;
   }
 }

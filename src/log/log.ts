@@ -49,7 +49,6 @@ export class Log {
     if (onDevice * BLOCK_BYTES >= into.length) return this.stranded.read(address, into);
     if (onDevice > 0) {
       this.stranded.read(address, into.subarray(0, onDevice * BLOCK_BYTES));
-      verify(writer, `block ${address} and those after it leave their zone`);
       return this.read(address + onDevice, into.subarray(onDevice * BLOCK_BYTES));
     }
     for (let at = 0; at < into.length; at += BLOCK_BYTES) into.set(writer!.buffered(offset + at / BLOCK_BYTES), at);

@@ -1,6 +1,6 @@
 // How a device's space is shared out. Everything scales with the device, and follows from its geometry alone.
 import { UserError } from '../base/errors.js';
-import { BLOCK_BYTES, formatSize, KIB, MIB } from '../base/size.js';
+import { BLOCK_BYTES, formatSize, KIB, MIB, TIB } from '../base/size.js';
 import { DEFAULT_SHAPE, maxValueBytes, type TreeShape } from '../index/shape.js';
 import { CHECKPOINT_COPIES, FRAME_PAYLOAD_BYTES } from '../log/frame.js';
 import { MAX_CLASSES } from '../log/placement/placement.js';
@@ -14,6 +14,8 @@ import type { Limits } from './contract.js';
 export const ACTIVE_ZONES_NEEDED = BUFFERED_STREAMS + 1 + ANCHOR_ZONES;
 const MIN_ZONE_BLOCKS = 4;
 const MIN_WORKING_ZONES = 6;
+/** The group table of a full volume stays in memory, and a mount reads all of it. */
+const MAX_VOLUME_BYTES = 64 * TIB;
 /** A byte address must be exact as a number. */
 const MAX_DEVICE_BLOCKS = 2 ** 40;
 const MAX_ZONES = 2 ** 20;
@@ -132,8 +134,11 @@ export function checkGeometry(geometry: Geometry, shape = DEFAULT_SHAPE): void {
   if (zoneCapacityBlocks < MIN_ZONE_BLOCKS) {
     throw new UserError(`the zones are too small; give them at least ${formatSize(MIN_ZONE_BLOCKS * BLOCK_BYTES)}`);
   }
+  if (zoneCount * zoneCapacityBlocks * BLOCK_BYTES > MAX_VOLUME_BYTES) {
+    throw new UserError(`a volume holds at most ${formatSize(MAX_VOLUME_BYTES)}; use a smaller size`);
+  }
   if (zoneCount > MAX_ZONES || zoneCount * zoneSizeBlocks > MAX_DEVICE_BLOCKS) {
-    throw new UserError(`a volume has at most ${MAX_ZONES} zones and 4 PiB; use larger zones or a smaller size`);
+    throw new UserError(`a volume has at most ${MAX_ZONES} zones, which span up to 4 PiB; use fewer or smaller zones`);
   }
   if (!new Budget(geometry, shape).holdsVolume) {
     const zones = `${zoneCount} zones of ${formatSize(zoneCapacityBlocks * BLOCK_BYTES)}`;

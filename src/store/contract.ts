@@ -37,6 +37,13 @@ export interface FileTraits {
   readonly compresses: boolean;
 }
 
+/** What the filesystem counts for an object. */
+export interface ObjectCounts {
+  readonly blocks: number;
+  /** Past the block that holds its last byte. */
+  readonly endBlock: number;
+}
+
 export interface Space {
   readonly deviceBytes: number;
   /** What an empty volume holds. */
@@ -84,12 +91,25 @@ export interface ObjectStore {
   canHold(object: number, firstBlock: number, endBlock: number): boolean;
   /** Sets space aside for such holes, which go on reading as zeros. Returns and throws as `write`. */
   preallocate(object: number, firstBlock: number, endBlock: number): number;
+  /**
+   * Sets a large range aside at once, if `df` has room for all of it. Returns by how much the object's count goes up,
+   * or undefined if it has done nothing.
+   */
+  promise(object: number, firstBlock: number, endBlock: number, counts: ObjectCounts): number | undefined;
   /** Makes any range that has just been preallocated read as zeros at once. It keeps its space. */
   blank(object: number, firstBlock: number, endBlock: number): void;
-  /** Turns any range of blocks into a hole at once, and returns how many the object lost. No change if it throws. */
-  discard(object: number, firstBlock: number, endBlock: number): number;
-  /** As `discard` for the whole object, which has `blockCount` blocks. It takes bounded time, and skips damage. */
+  /**
+   * Turns any range of blocks into a hole at once, and returns by how much the object's count goes down. No change if
+   * it throws. With `counts` it takes bounded time, and skips damage if the range is the whole object.
+   */
+  discard(object: number, firstBlock: number, endBlock: number, counts?: ObjectCounts): number;
+  /** As `discard` for the whole object, which has `blockCount` blocks. */
   discardAll(object: number, blockCount: number): void;
+  /**
+   * After a large `discard` or `promise`, an object's count is too high, and the store finds out in steps by how much.
+   * `beforeCommit` must lower the counts by these, and clear them.
+   */
+  readonly overcounts: Map<number, number>;
   /** The first block from `block` on that holds data, or that holds none. Preallocated blocks hold none. */
   seek(object: number, block: number, target: 'data' | 'hole'): number | undefined;
 

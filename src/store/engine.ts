@@ -2,7 +2,7 @@
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { decodeCounters, encodeCounters } from '../base/counters.js';
 import { type Damage, verify } from '../base/errors.js';
-import { BLOCK_BYTES, MIB } from '../base/size.js';
+import { BLOCK_BYTES, KIB, MIB } from '../base/size.js';
 import type { Codec } from '../base/zstd.js';
 import { createCachePolicy } from '../index/cache/registry.js';
 import { type IndexOptions, LoggedIndex } from '../index/logged-index.js';
@@ -20,6 +20,7 @@ import { OBJECT_LIMIT } from './keys.js';
 import { Absorption } from './objects/absorption.js';
 import { BlockMap } from './objects/block-map.js';
 import { Drain } from './objects/drain.js';
+import { PendingFills } from './objects/pending-fills.js';
 import { MAX_RECORDS, PendingFrees } from './objects/pending-frees.js';
 import { Pieces } from './objects/pieces.js';
 import { WriteBuffer } from './objects/write-buffer.js';
@@ -27,6 +28,8 @@ import type { Savings } from './stats.js';
 
 const MIN_FRAMES = 4;
 const MAX_PLACEMENT_STATE = 1024;
+/** A checkpoint that is larger than this is written in steps. */
+const CHECKPOINT_SLICE_BYTES = 240 * KIB;
 const DEFAULT_BUFFER_BYTES = 32 * MIB;
 /** A waiting block's worst case: itself, its owner, and its records in a run, a checkpoint, a sector and an image. */
 const BLOCK_CLAIM_BYTES = BLOCK_BYTES + 320;
@@ -55,6 +58,7 @@ export class Engine {
   readonly index: LoggedIndex;
   readonly map: BlockMap;
   readonly frees: PendingFrees;
+  readonly fills = new PendingFills(this);
   readonly pieces: Pieces;
   readonly buffer: WriteBuffer;
   /** The most that should wait once an operation is over. */
@@ -88,6 +92,7 @@ export class Engine {
       frameCount: Math.max(MIN_FRAMES, Math.floor((options.cacheBytes ?? 64 * MIB) / shape.nodeBytes)),
       createCachePolicy: (context) => createCachePolicy(options.cachePolicy ?? 'fd-buffer', context),
       bufferBytes: this.budget.recordBytes,
+      sliceBytes: CHECKPOINT_SLICE_BYTES,
       onDamage: this.onDamage,
       ...options.index,
     });
@@ -137,6 +142,7 @@ export class Engine {
     out.sized(Buffer.from(this.placement.name)).varint(state.length);
     for (const value of state) out.float(value);
     encodeCounters(out.varint(this.index.tree.cellBytes + this.map.savedBytes), this.savings);
+    this.fills.encode(out);
   }
 
   replay(reader: ByteReader, version: number): void {
@@ -156,6 +162,7 @@ export class Engine {
     if (version === 1) return;
     this.map.savedBytes = reader.varint() - this.index.tree.cellBytes;
     decodeCounters(reader, this.savings);
+    this.fills.replay(reader);
   }
 
   #createPlacement(name: string): Placement {

@@ -30,12 +30,19 @@ function blockCharge(engine: Engine): number {
 
 /** Below 0 where the volume is overdrawn. Hidden blocks count as used here, since they cannot be written over yet. */
 export function freeBytes(engine: Engine): number {
-  const { budget, buffer, index, log, map } = engine;
+  const { budget, buffer, fills, index, log, map } = engine;
+  const promisedBytes = fills.count === 0 ? 0 : fills.promisedBlocks() * blockCharge(engine);
   const blocks = map.entryCount + buffer.unmappedBlocks;
   const waitingCellBytes = buffer.unmappedBlocks * ENTRY_BYTES + buffer.unmappedChunks * CHUNK_BYTES;
   const cellBytes = index.tree.cellBytes + map.savedBytes + waitingCellBytes;
   const paddingBytes = Math.max(index.parts.table.groupCount * BLOCK_BYTES, blocks * paddingPerEntry(engine));
-  return budget.usableBytes(log.zones.unusableCount) - blocks * BLOCK_BYTES - CELL_CHARGE * cellBytes - paddingBytes;
+  return (
+    budget.usableBytes(log.zones.unusableCount) -
+    blocks * BLOCK_BYTES -
+    CELL_CHARGE * cellBytes -
+    paddingBytes -
+    promisedBytes
+  );
 }
 
 /** How many more blocks fit, if the volume may be overdrawn by `extraBytes`. */

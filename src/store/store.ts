@@ -18,6 +18,7 @@ import {
   type Limits,
   OBJECT_BLOCK_LIMIT,
   OBJECT_BYTES_LIMIT,
+  type ObjectCounts,
   type ObjectStore,
   type Space,
 } from './contract.js';
@@ -224,7 +225,8 @@ export class Store implements ObjectStore {
   }
 
   fit(object: number, offset: number, length: number): number {
-    if (this.engine.frees.count > 0 && !this.#readOnly) this.#makeRoom(2 * length + 2 * BLOCK_BYTES);
+    const { fills, frees } = this.engine;
+    if (frees.count + fills.count > 0 && !this.#readOnly) this.#makeRoom(2 * length + 2 * BLOCK_BYTES);
     return this.#writer.fit(object, offset, length);
   }
 
@@ -252,14 +254,23 @@ export class Store implements ObjectStore {
     if (firstBlock < endBlock) this.#writer.blank(object, firstBlock, endBlock);
   }
 
-  discard(object: number, firstBlock: number, endBlock: number): number {
+  promise(object: number, firstBlock: number, endBlock: number, counts: ObjectCounts): number | undefined {
     this.#assertChanging();
-    return firstBlock < endBlock ? this.#writer.discard(object, firstBlock, Math.min(endBlock, OBJECT_BLOCK_LIMIT)) : 0;
+    return this.#writer.promise(object, firstBlock, Math.min(endBlock, OBJECT_BLOCK_LIMIT), counts);
+  }
+
+  discard(object: number, firstBlock: number, endBlock: number, counts?: ObjectCounts): number {
+    this.#assertChanging();
+    if (firstBlock >= endBlock) return 0;
+    return this.#writer.discard(object, firstBlock, Math.min(endBlock, OBJECT_BLOCK_LIMIT), counts);
   }
 
   discardAll(object: number, blockCount: number): void {
-    this.#assertChanging();
-    this.#writer.discard(object, 0, OBJECT_BLOCK_LIMIT, blockCount);
+    this.discard(object, 0, OBJECT_BLOCK_LIMIT, { blocks: blockCount, endBlock: OBJECT_BLOCK_LIMIT });
+  }
+
+  get overcounts(): Map<number, number> {
+    return this.engine.frees.overcounts;
   }
 
   seek(object: number, block: number, target: 'data' | 'hole'): number | undefined {

@@ -18,6 +18,7 @@ export function newTally() {
     /** These are among the cuts. */
     inRecovery: 0,
     whileFull: 0,
+    amongCheckpointSteps: 0,
     losingOperations: 0,
     atWrite: 0,
     atFlush: 0,
@@ -76,6 +77,7 @@ class Life {
   crash() {
     const random = this.#random;
     const volume = this.#volume;
+    if (random.chance(0.25)) this.#reachCheckpointSteps();
     const fault = this.#arm(random.pick([3, 6, 6, 12, 12, 60]));
     let isRemounting = false;
     this.#survive(() => {
@@ -86,7 +88,9 @@ class Life {
     });
     if (fault === 'fail' && !isRemounting) this.#checkFailureSticks();
     const isFull = volume.fs.statfs().freeBlocks < this.#emptyBlocks / 10;
-    if (this.#stop(fault) && isFull) this.#tally.whileFull++;
+    const isCut = this.#stop(fault);
+    if (isCut && isFull) this.#tally.whileFull++;
+    if (isCut && !isRemounting && volume.store.engine.index.hasSlices) this.#tally.amongCheckpointSteps++;
     this.#recover();
     volume.logged.length = 0;
   }
@@ -114,6 +118,14 @@ class Life {
     for (let rounds = 0; rounds < 30 && store.stats().writes.deviceBytes < store.space().deviceBytes; rounds++) {
       this.#workload.run(100);
     }
+  }
+
+  /** Cuts come so often that the journal would seldom grow long enough for a checkpoint between two mounts. */
+  #reachCheckpointSteps() {
+    const { budget, index } = this.#volume.store.engine;
+    if (index.checkpointBytes < 3 * index.sliceBytes) return;
+    Object.assign(budget, { journalBytes: 0 });
+    for (let steps = 0; steps < 200 && !index.hasSlices; steps++) this.#workload.step();
   }
 
   #remount() {

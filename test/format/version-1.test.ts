@@ -43,7 +43,7 @@ function withVolume(path, readOnly, use) {
     const options = { now: Date.now, readOnly, atime: 'noatime', onProblem: expect.unreachable };
     const recovery = recoverOrRefuse(device, options);
     const store = new Store(recovery, options);
-    use({ store, filesystem: new Filesystem(store, options), runs: recovery.journal.runs });
+    use({ store, filesystem: new Filesystem(store, options), runCount: recovery.journal.runCount });
     store.close();
   } finally {
     device.release();
@@ -52,10 +52,10 @@ function withVolume(path, readOnly, use) {
 
 test('it has every kind of record, a journal to replay, and the contents that were committed', () => {
   const seen = watchEvents(GroupTable);
-  withVolume(unpack('version-1'), true, ({ store, filesystem, runs }) => {
+  withVolume(unpack('version-1'), true, ({ store, filesystem, runCount }) => {
     const { index, writes } = store.stats();
     expect([...seen].sort()).toEqual([...EVENTS].sort());
-    expect(runs.filter(({ isCheckpoint }) => !isCheckpoint).length).toBeGreaterThan(0);
+    expect(runCount).toBeGreaterThan(0);
     expect(Math.min(index.ghostNodes, index.sectorsWritten, index.height - 1, writes.gcBytes)).toBeGreaterThan(0);
     expect(store.engine.frees.count).toBe(1);
     expect(listing(filesystem)).toEqual(CONTENTS);

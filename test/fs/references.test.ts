@@ -10,7 +10,7 @@ test('counts agree with a map as the table grows and shrinks', () => {
   let mistakes = 0;
   for (let round = 0; round < 200_000; round++) {
     const inode = random.pick(inodes);
-    const change = round % 100_000 < 50_000 ? random.pick([1, 1, 8190, -1]) : random.pick([-1, -1e6]);
+    const change = round % 100_000 < 50_000 ? random.pick([1, 1, 65_534, -1]) : random.pick([-1, -1e6]);
     if (references.has(inode) !== (counts.get(inode) ?? 0) > 0) mistakes++;
     counts.set(inode, Math.max(0, (counts.get(inode) ?? 0) + change));
     if (references.add(inode, change) !== counts.get(inode)) mistakes++;

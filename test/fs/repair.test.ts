@@ -30,6 +30,14 @@ function setEntry(directory: number, text: string, inode?: number) {
   else directories.put(directory, slot, name(text), volume.fs.getattr(inode));
 }
 
+function closeRingThatAddsUp() {
+  setEntry(ROOT, 'outer');
+  setEntry(INNER, 'loop', OUTER);
+  editInode(volume.store, OUTER, (inode) => (inode.parent = INNER));
+  editInode(volume.store, INNER, (inode) => inode.links++);
+  editInode(volume.store, ROOT, (inode) => inode.links--);
+}
+
 function repair(): Loss[] {
   const losses: Loss[] = [];
   repairVolume(volume.device, volume.check(), { now: volume.now, onLoss: (loss) => losses.push(loss) });
@@ -55,6 +63,7 @@ test.each([
   ['has no name', () => setEntry(INNER, 'file'), 'lost+found/#4'],
   ['has no name', () => setEntry(ROOT, 'outer'), 'lost+found/#2/inner/file'],
   ['inside itself', () => (setEntry(ROOT, 'outer'), setEntry(INNER, 'loop', OUTER)), 'lost+found/#2/inner/file'],
+  ['inside itself', closeRingThatAddsUp, 'lost+found/#2/inner/file'],
 ])('"%s" is found, and the file is saved', (words, spoil, path) => {
   volume.store.operate('keep', spoil);
   volume.store.close();

@@ -61,6 +61,10 @@ export function pickPolicies(random: Random): MountOptions {
     cachePolicy: random.pick(CACHE_POLICY_NAMES),
     placement: random.chance(0.5) ? 'sepbit' : random.pick(PLACEMENT_NAMES),
     victim: random.pick(VICTIM_NAMES),
-    index: random.chance(0.5) ? { ...drawPolicies(random), bufferBytes: random.pick([512, 4096]) } : {},
+    index: {
+      ...(random.chance(0.5) ? { ...drawPolicies(random), bufferBytes: random.pick([512, 4096]) } : {}),
+      // Even a tiny table then takes a checkpoint several steps.
+      ...(random.chance(0.5) ? { sliceBytes: random.pick([150, 500, 2000]) } : {}),
+    },
   };
 }

@@ -3,7 +3,7 @@ import { Damage, UserError } from '../../base/errors.js';
 import { BLOCK_BYTES, MIB } from '../../base/size.js';
 import { compareKeys, type KeyRange } from '../../index/check.js';
 import { Medium } from '../../log/medium.js';
-import { checkStore, type Problem as StoreProblem } from '../../store/check/check.js';
+import { checkStore, type Problem as StoreProblem, workOfCheck } from '../../store/check/check.js';
 import { keyOf, objectOfKey } from '../../store/keys.js';
 import { POSITION_LIMIT } from '../../store/contract.js';
 import { recover, type Recovery } from '../../store/commit/recovery.js';
@@ -21,7 +21,7 @@ const MAX_CACHE_BYTES = 16 * MIB;
 export interface CheckOptions {
   /** In milliseconds. */
   readonly now: () => number;
-  /** Counts blocks whose checksums have been checked. */
+  /** Counts work, in steps that take about as long as each other. */
   readonly onProgress?: ((done: number, total: number) => void) | undefined;
 }
 
@@ -60,20 +60,27 @@ export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }:
   const options = { now, readOnly: true, cacheBytes: cacheBytesFor(device) };
   const recovery = recoverForCheck(device, options);
   const store = new Store(recovery, options);
-  const storeProblems = checkStore(store, { onProgress }).problems;
-  const survey = new Survey(store, timestampOf(now()));
-  const names = new Names(store, survey);
-  const directories = survey.inodes.type.filter((type) => type === FileType.Directory).length;
+  const storeWork = workOfCheck(store.engine);
+  const totalWork = storeWork + store.engine.index.tree.cellBytes;
+  const storeProblems = checkStore(store, { onProgress: (done) => onProgress(done, totalWork) }).problems;
+  const surveyWith = (keepsRows: boolean) =>
+    new Survey(store, timestampOf(now()), { keepsRows, onProgress: (done) => onProgress(storeWork + done, totalWork) });
+  // Only naming the files that are damaged takes memory for each file.
+  const quick = storeProblems.length === 0 ? surveyWith(false) : undefined;
+  const isSound = quick?.findings.length === 0 && quick.sums.agree;
+  const survey = isSound ? quick : surveyWith(true);
   const report: Report = {
     problems: [],
-    files: survey.inodes.number.length - directories,
-    directories,
+    files: survey.files,
+    directories: survey.directories,
     dataBytes: survey.blocks * BLOCK_BYTES,
     badBlocks: joinBadBlocks(storeProblems),
     losses: [],
   };
 
   addJournalProblems(report, recovery);
+  if (isSound) return report;
+  const names = new Names(store, survey);
   for (const problem of storeProblems) {
     if (problem.kind === 'accounts') report.problems.push({ kind: 'accounts', message: problem.message, files: [] });
     if (problem.kind === 'index') addIndexProblem(report, problem, store, survey, names);

@@ -1,6 +1,6 @@
 // Mends the store, then discards what fails its checksum, then mends the filesystem stage by stage. Each step is an
 // ordinary commit and each loss is told before it is made, so a repair can be interrupted and run again.
-import { Damage, Refusal, UserError, verify } from '../../base/errors.js';
+import { Damage, Refusal, unlessDamaged, UserError, verify } from '../../base/errors.js';
 import { BLOCK_BYTES, formatSize } from '../../base/size.js';
 import { checkStore } from '../../store/check/check.js';
 import { repairStore } from '../../store/check/repair.js';
@@ -8,6 +8,7 @@ import { Store } from '../../store/store.js';
 import { DeviceError, type ZonedDevice } from '../../zns/device.js';
 import { timestampOf } from '../inode.js';
 import * as check from './check.js';
+import { editInode } from './mending.js';
 import { Names } from './names.js';
 import { Survey } from './survey.js';
 
@@ -25,6 +26,7 @@ export function repairVolume(device: ZonedDevice, report: check.Report, options:
     report.losses.forEach(options.onLoss);
     repairStore(check.recoverForCheck(device, storeOptions));
     const store = Store.open(device, storeOptions);
+    store.beforeCommit = () => lowerCounts(store);
     verify(store.engine.frees.isReadable, 'the list of pending frees cannot be read');
     const discarded = discardBadBlocks(store, report, options);
     for (let round = 0; round < MAX_ROUNDS && mendLowestStage(store, discarded, options); round++) store.commit();
@@ -33,6 +35,15 @@ export function repairVolume(device: ZonedDevice, report: check.Report, options:
     if (!(error instanceof Damage || error instanceof Refusal || error instanceof DeviceError)) throw error;
     throw new UserError(`the repair cannot go on: ${error.message}; mount with -o ro and copy out what can be read`);
   }
+}
+
+function lowerCounts(store: Store): void {
+  for (const [number, blocks] of store.overcounts) {
+    const lower = () => editInode(store, number, (inode) => (inode.blocks = Math.max(0, inode.blocks - blocks)));
+    // An inode that is missing is made anew.
+    unlessDamaged(lower, () => {});
+  }
+  store.overcounts.clear();
 }
 
 /** Returns how many blocks each inode lost. */

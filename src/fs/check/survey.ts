@@ -1,5 +1,5 @@
 // One pass over the index, which checks each object by itself and notes what the check of names needs.
-// That is kept in columns of numbers, some tens of bytes a file, and no name is kept.
+// That is a few sums, and if asked columns of numbers too, some tens of bytes a file. No name is kept.
 import { Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex } from '../../index/check.js';
@@ -18,6 +18,7 @@ import { putLongValue } from '../long-value.js';
 import { decodeXattrs, flagsOf } from '../xattrs.js';
 import { type Finding, Stage } from './finding.js';
 import { editInode } from './mending.js';
+import { NameSums } from './name-sums.js';
 
 /** What one object's cells have shown so far. */
 class Subject {
@@ -34,6 +35,13 @@ class Subject {
   }
 }
 
+export interface SurveyOptions {
+  /** Without rows, it cannot be handed to `Names`. */
+  readonly keepsRows?: boolean;
+  /** Counts the bytes of the cells that have been read. */
+  readonly onProgress?: (cellBytes: number) => void;
+}
+
 export class Survey {
   readonly findings: Finding[] = [];
   /** In order of number. */
@@ -47,7 +55,10 @@ export class Survey {
   };
   readonly orphans = new Set<number>();
   readonly now: Timestamp;
+  readonly sums: NameSums;
   blocks = 0;
+  files = 0;
+  directories = 0;
   /** Why part of the index was left out, if it was. The store's own check reports that. */
   unread: string | undefined;
   readonly #store: Store;
@@ -57,17 +68,23 @@ export class Survey {
   #subject = new Subject(VOLUME);
   /** The names so far in the bucket of the last entry. */
   #bucket: Buffer[] = [];
+  #lastPosition = 0;
+  #hasRoot = false;
+  readonly #keepsRows: boolean;
 
-  constructor(store: Store, now: Timestamp) {
+  constructor(store: Store, now: Timestamp, { keepsRows = true, onProgress }: SurveyOptions = {}) {
     this.#store = store;
+    this.#keepsRows = keepsRows;
+    this.sums = new NameSums(store, this.orphans);
     this.#directories = new Directories(store);
     this.now = now;
     checkIndex(store.engine.index, {
       onCell: (high, position, value) => this.#visit(objectOfKey(high), kindOfKey(high), position, value),
+      onProgress,
       onDamage: (_node, _keys, message) => (this.unread = message),
     });
     this.#finish();
-    if (this.inodes.number[0] === ROOT || this.findings.some(({ inode }) => inode === ROOT)) return;
+    if (this.#hasRoot || this.findings.some(({ inode }) => inode === ROOT)) return;
     this.#subject = new Subject(ROOT);
     this.#finish();
   }
@@ -123,10 +140,13 @@ export class Survey {
     const { name, inode, type } = decodeEntry(position, value);
     verify(subject.inode?.isDirectory ?? true, 'it has entries, but is no directory');
     verify(this.#directories.isInPlace(name, position), 'an entry lies where no lookup would find it');
-    if (subject.entries === 0 || !this.#directories.isInPlace(name, entries.position.at(-1)!)) this.#bucket = [];
+    if (subject.entries === 0 || !this.#directories.isInPlace(name, this.#lastPosition)) this.#bucket = [];
     verify(!this.#bucket.some((other) => other.equals(name)), 'two entries have one name');
     this.#bucket.push(name);
     subject.entries++;
+    this.#lastPosition = position;
+    this.sums.addEntry(subject.number, inode, type);
+    if (!this.#keepsRows) return;
     entries.directory.push(subject.number);
     entries.position.push(position);
     entries.inode.push(inode);
@@ -138,10 +158,10 @@ export class Survey {
     const subject = this.#subject;
     const start = position * map.chunkBlocks;
     const chunk = this.#chunk.point(value, 0, value.length);
-    const visible = frees.visibleBits(subject.number, chunk, start);
+    const counted = frees.visibleBits(subject.number, chunk, start) | frees.uncountedBits(subject.number, chunk, start);
     const current = frees.currentBits(subject.number, chunk, start);
     for (let bit = 0; bit < map.chunkBlocks; bit++) {
-      if (hasBit(visible, bit)) subject.blocks++;
+      if (hasBit(counted, bit)) subject.blocks++;
       if (hasBit(current, bit) && chunk.read(bit, this.#entry).state !== State.Preallocated) {
         subject.endBlock = start + bit + 1;
       }
@@ -149,17 +169,23 @@ export class Survey {
   }
 
   #finish(): void {
-    const { number, inode, blocks } = this.#subject;
+    const { number, inode } = this.#subject;
     if (number === VOLUME) return;
+    const { engine, overcounts } = this.#store;
+    const blocks = (this.#subject.blocks += engine.fills.promisedBlocks(number) + (overcounts.get(number) ?? 0));
     if (inode === undefined) return this.#rebuild();
     this.blocks += blocks;
+    this[inode.isDirectory ? 'directories' : 'files']++;
+    this.#hasRoot ||= number === ROOT;
+    this.sums.addInode(inode);
+    this.#checkBlocks(inode);
+    this.#checkTarget(inode);
+    this.#checkXattrs(inode);
+    if (!this.#keepsRows) return;
     this.inodes.number.push(number);
     this.inodes.type.push(inode.type);
     this.inodes.links.push(inode.links);
     this.inodes.parent.push(inode.parent);
-    this.#checkBlocks(inode);
-    this.#checkTarget(inode);
-    this.#checkXattrs(inode);
   }
 
   /** Makes an inode for what has outlived its own. */

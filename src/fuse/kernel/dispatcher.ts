@@ -59,6 +59,7 @@ export class Dispatcher {
     this.#volume = volume;
     this.#sender = sender;
     this.#traces = volume.log.isLevelEnabled('trace');
+    volume.filesystem.onRecounted((inode) => sender.send(invalidation({ inode })));
     const memory = {
       pageCache: new PageCache(),
       refusedGrowth: new Set<number>(),

@@ -45,30 +45,35 @@ export class AsReadsDominate implements CleansingPolicy {
   }
 }
 
-/** Reads that are spread over more groups than this would take very long to pay for any. */
-const MAX_ACCOUNTS = 8192;
+/** Groups and nodes share these places by their ids. Reads that are spread more widely would take very long to pay. */
+const ACCOUNTS = 8191;
+const WATCHED_NODES = 65_521;
 
 /**
  * Koltsidas and Viglas's conservative algorithm. A group counts the reads that its log has cost, less the node writes
  * that it has saved, and is cleansed once that would have paid for it.
  */
 export class OnceReadsHavePaid implements CleansingPolicy {
-  /** By group id. A cleansing starts a new account. */
-  readonly #accounts = new Map<number, { version: number; reads: number; logBytes: Map<number, number> }>();
+  /** The version of the group that each account is for, so a cleansing starts a new one. */
+  readonly #versions = new Uint32Array(ACCOUNTS);
+  readonly #reads = new Float64Array(ACCOUNTS);
+  /** For each node at its last miss: its id, its group's version, and the length of its log. */
+  readonly #seen = new Uint32Array(3 * WATCHED_NODES);
 
   missed({ group, id }: IndexNode, { logBytes, extraPages }: NodeLoad): boolean {
-    const { version } = group;
-    let account = this.#accounts.get(group.id);
-    if (account?.version !== version) {
+    const [seen, account, at] = [this.#seen, group.id % ACCOUNTS, 3 * (id % WATCHED_NODES)];
+    if (this.#versions[account] !== group.version) {
       if (extraPages === 0 && logBytes === 0) return false;
-      if (this.#accounts.size === MAX_ACCOUNTS) this.#accounts.clear();
-      this.#accounts.set(group.id, (account = { version, reads: 0, logBytes: new Map() }));
+      this.#versions[account] = group.version;
+      this.#reads[account] = 0;
     }
+    const hasChanged = seen[at] === id && seen[at + 1] === group.version && seen[at + 2] !== logBytes;
+    seen[at] = id;
+    seen[at + 1] = group.version;
+    seen[at + 2] = logBytes;
     const rewrite = group.pages.length * (1 + PROGRAM_TO_READ_COST);
-    const hasChanged = logBytes !== (account.logBytes.get(id) ?? logBytes);
-    account.logBytes.set(id, logBytes);
-    account.reads = Math.max(0, account.reads + extraPages - (hasChanged ? rewrite / group.nodes.length : 0));
-    return account.reads > rewrite;
+    const saved = hasChanged ? rewrite / group.nodes.length : 0;
+    return (this.#reads[account] = Math.max(0, this.#reads[account]! + extraPages - saved)) > rewrite;
   }
 }
 

@@ -22,7 +22,7 @@ export interface CheckObserver {
   onCell?(object: number, kind: number, position: number, value: Buffer): void;
   /** Each block that a reader can see, in order. */
   onBlock?(object: number, block: number): void;
-  /** Counts map entries. */
+  /** Counts work, in bytes of cells and what takes about as long. */
   onProgress?(done: number, total: number): void;
 }
 
@@ -30,6 +30,13 @@ export interface CheckResult {
   readonly problems: Problem[];
   /** What the accounts should say. */
   readonly counted: { readonly liveBytes: Float64Array; readonly entryCount: number; readonly cellBytes: number };
+}
+
+/** Reading a block takes about as long as going through so many bytes of cells. */
+const BLOCK_WORK = 256;
+
+export function workOfCheck({ index, map }: Engine): number {
+  return index.tree.cellBytes + map.entryCount * BLOCK_WORK;
 }
 
 export function checkStore({ engine }: { readonly engine: Engine }, observer: CheckObserver = {}): CheckResult {
@@ -85,7 +92,6 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
         message: `block ${block} of object ${object}: ${why}`,
       }));
     }
-    observer.onProgress?.(entryCount, map.entryCount);
   }
 
   const cellBytes = checkIndex(index, {
@@ -96,6 +102,7 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
       chunk.point(value, 0, value.length);
       checkChunk(object, low * map.chunkBlocks);
     },
+    onProgress: (cells) => observer.onProgress?.(cells + entryCount * BLOCK_WORK, workOfCheck(engine)),
     onDamage: (node, keys, message) => problems.push({ kind: 'index', node, keys, message }),
   });
 

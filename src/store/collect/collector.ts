@@ -7,6 +7,7 @@ import { createVictimPolicy } from '../../log/victim/registry.js';
 import type { VictimPolicy } from '../../log/victim/victim.js';
 import type { Engine } from '../engine.js';
 import { Relocation, STEP_BLOCKS } from './relocation.js';
+import { Shortlist } from './shortlist.js';
 
 /** The collector aims to free this much more than writers take, so that it catches up. */
 const PACE = 1.25;
@@ -24,6 +25,7 @@ export class Collector {
   readonly #greedy = createVictimPolicy('greedy');
   readonly #engine: Engine;
   readonly #relocation: Relocation;
+  readonly #shortlist = new Shortlist();
   /** Zones that were chosen, with their generations then. One that is still here could not be emptied. */
   readonly #chosen = new Map<Segment, number>();
   #job: Job | undefined;
@@ -115,19 +117,13 @@ export class Collector {
   #choose(policy: VictimPolicy, accepts?: (segment: Segment) => boolean): Segment | undefined {
     const { clock, medium, zones } = this.#engine.log;
     const mustGain = zones.freeCount < this.#engine.levels.operation;
-    let best: Segment | undefined;
-    let bestScore = -Infinity;
-    for (const segment of zones.segments) {
-      if (accepts?.(segment) === false || !this.isCandidate(segment)) continue;
-      // The clock stands still while only the index is written, so no age is 0.
-      const score = policy.score(this.#deadShare(segment), Math.max(1, clock - segment.appendedAt));
-      // Among equals the oldest goes first: it is the least likely to die by itself.
-      const isBetter = score > bestScore || (score === bestScore && segment.appendedAt < best!.appendedAt);
+    return this.#shortlist.choose(zones.segments, (segment) => {
+      if (accepts?.(segment) === false || !this.isCandidate(segment)) return undefined;
       // A read-only zone never comes back.
-      if (!isBetter || (mustGain && medium.device.report(segment.zone).state === 'read-only')) continue;
-      [best, bestScore] = [segment, score];
-    }
-    return best;
+      if (mustGain && medium.device.report(segment.zone).state === 'read-only') return undefined;
+      // The clock stands still while only the index is written, so no age is 0.
+      return policy.score(this.#deadShare(segment), Math.max(1, clock - segment.appendedAt));
+    });
   }
 
   #deadShare(segment: Segment): number {

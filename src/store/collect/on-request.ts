@@ -58,6 +58,8 @@ export function* collectNow(parts: Parts, progress: CollectionProgress): Generat
     committer.commit();
     progress.collectedZones++;
   }
-  committer.checkpoint();
+  if (!committer.hasCheckpointStep) committer.beginCheckpoint();
+  while (committer.hasCheckpointStep && upkeep.idle()) yield;
+  committer.commit();
   progress.trimmedBytes = log.medium.device.trim();
 }

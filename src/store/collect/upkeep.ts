@@ -5,6 +5,7 @@ import type { Segment } from '../../log/segment.js';
 import { MAX_UNFLUSHED_BYTES } from '../budget.js';
 import type { Committer } from '../commit/committer.js';
 import type { Engine } from '../engine.js';
+import { MAX_PENDING_FILLS } from '../objects/pending-fills.js';
 import { MAX_PENDING_FREES } from '../objects/pending-frees.js';
 import { freeBytes, isIndexBloated } from '../space.js';
 import type { Collector } from './collector.js';
@@ -33,25 +34,37 @@ export class Upkeep {
 
   /** Returns once an operation may start, with `neededBytes` free if pending frees can give that. */
   makeRoom(neededBytes: number): void {
-    const { buffer, frees } = this.#engine;
+    const { buffer, fills, frees } = this.#engine;
     // Writers must not outrun a commit that is due.
     if (buffer.blockCount > 0 && this.#committer.isDue) this.drainSome(2 * STEP_DRAIN_BLOCKS);
     this.#fitBuffer();
     this.#pace();
     this.settle();
+    if (this.#committer.hasCheckpointStep) {
+      this.#committer.stepCheckpoint();
+      this.settle();
+    }
     while (frees.count >= MAX_PENDING_FREES || (frees.count > 0 && freeBytes(this.#engine) < neededBytes)) {
       this.#freeSome();
+      this.settle();
+    }
+    // A write into a promised range is charged twice, until the range has its entries.
+    while (fills.count >= MAX_PENDING_FILLS || (fills.count > 0 && freeBytes(this.#engine) < neededBytes)) {
+      this.#fillSome();
       this.settle();
     }
   }
 
   /** One step of the work that nobody waits for. Returns whether there was any. */
   idle(): boolean {
-    const { frees, index } = this.#engine;
-    if (frees.count === 0 && this.#zoneOfStrandedTail() === undefined && !index.cleanser.poll()) return false;
+    const { fills, frees, index } = this.#engine;
+    const isUnfinished = frees.count + fills.count > 0 || this.#committer.hasCheckpointStep;
+    if (!isUnfinished && this.#zoneOfStrandedTail() === undefined && !index.cleanser.poll()) return false;
     this.settle();
     const stranded = this.#zoneOfStrandedTail();
-    if (frees.count > 0) this.#freeSome();
+    if (this.#committer.hasCheckpointStep) this.#committer.stepCheckpoint();
+    else if (frees.count > 0) this.#freeSome();
+    else if (fills.count > 0) this.#fillSome();
     else if (stranded !== undefined) {
       if (!this.#collector.isBusy) this.#collector.begin(stranded);
       this.#collect(false);
@@ -147,7 +160,8 @@ export class Upkeep {
   #keepBounds(): boolean {
     const engine = this.#engine;
     const committer = this.#committer;
-    if (committer.isJournalLong) committer.checkpoint();
+    if (committer.isJournalLong) committer.beginCheckpoint();
+    else if (committer.isCheckpointBehind && this.#canWriteIndex()) committer.stepCheckpoint();
     else if (committer.isRunLong) this.#commit();
     else if (engine.log.unflushed.bytes > MAX_UNFLUSHED_BYTES) engine.log.flush();
     else if (engine.index.sectors.hasWork && this.#canWriteIndex()) {
@@ -188,6 +202,11 @@ export class Upkeep {
   #freeSome(): void {
     this.#committer.changed();
     this.#engine.frees.step();
+  }
+
+  #fillSome(): void {
+    this.#committer.changed();
+    this.#engine.fills.step();
   }
 
   #commit(): void {

@@ -1,12 +1,14 @@
 // Makes the engine's state durable, between operations only. A run costs one flush; a checkpoint costs two,
 // since its anchor must not be written before it. Zones are reset only after the flush that released them.
+// A large checkpoint is written in steps between operations, and the commit after its last step anchors it.
 import { ByteWriter } from '../../base/codec.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import type { AnchorWriter } from '../../log/anchor.js';
-import { FRAME_PAYLOAD_BYTES } from '../../log/frame.js';
+import { FRAME_PAYLOAD_BYTES, type RunPointer } from '../../log/frame.js';
 import type { Journal } from '../../log/journal.js';
 import { ZONE_ENTRY_BYTES } from '../../log/zone-table.js';
 import type { Engine } from '../engine.js';
+import { CheckpointSteps } from './checkpoint-steps.js';
 
 /** The last run is sealed if no other follows within this. */
 const SEAL_DELAY_MS = 1000;
@@ -30,6 +32,8 @@ export class Committer {
   #changedAt: number | undefined;
   /** When the last run was written, while nothing after it shows that it was flushed. */
   #unsealedAt: number | undefined;
+  /** The checkpoint that is under way. */
+  #steps: CheckpointSteps | undefined;
 
   constructor(engine: Engine, journal: Journal, anchor: AnchorWriter, options: CommitterOptions) {
     this.#engine = engine;
@@ -57,7 +61,16 @@ export class Committer {
 
   /** Whether a checkpoint would give back zones that runs have filled. */
   get canFreeJournal(): boolean {
-    return this.#journal.runBytes > 0 && this.#journal.filledCount > 0;
+    return (this.#journal.runBytes > 0 || this.#steps !== undefined) && this.#journal.filledCount > 0;
+  }
+
+  get hasCheckpointStep(): boolean {
+    return this.#steps?.isWritten === false;
+  }
+
+  /** Whether changes are outrunning the checkpoint's steps. */
+  get isCheckpointBehind(): boolean {
+    return this.#steps?.isBehind === true;
   }
 
   changed(): void {
@@ -67,34 +80,56 @@ export class Committer {
   commit(meanwhile?: () => void): void {
     if (this.#changedAt === undefined) return;
     const { device } = this.#engine.log.medium;
+    const written = this.#steps?.isWritten ? this.#steps : undefined;
+    if (written) this.#journal.giveUpEarlierZones();
     this.#appendRun();
     if (meanwhile !== undefined) {
       device.startFlush?.();
       meanwhile();
     }
     device.flush();
+    if (written) this.#anchorAt(written.finish());
     this.#finish();
     this.#unsealedAt = this.#options.now();
   }
 
-  /** It carries up to so many tails. */
+  /** All of one, in the place of any that is under way. It carries up to so many tails. */
   checkpoint(tails = this.#engine.budget.carriedTails): void {
     const engine = this.#engine;
-    const payload = new ByteWriter(engine.index.checkpointBytes + 4096);
+    const journal = this.#journal;
     this.beforeCommit();
     engine.log.padTails(tails, BLOCK_BYTES);
-    this.#journal.prepareCheckpoint();
+    const isLarge = this.#isStateLarge;
+    // A reader that comes from an earlier anchor passes over a spread checkpoint, so the runs must lack nothing.
+    if (isLarge && journal.hasChain) this.#forceCommit();
+    journal.beginCheckpoint();
+    journal.giveUpEarlierZones();
     engine.counters.checkpoints++;
-    engine.encode(payload, true);
-    const pointer = this.#journal.appendCheckpoint(payload.view());
-    engine.log.medium.device.flush();
-    this.#anchor.write(pointer);
+    this.#anchorAt(isLarge ? new CheckpointSteps(engine, journal).finish() : this.#writeWhole());
     this.#finish();
+  }
+
+  /** Makes a checkpoint if that is quick, or if the last has found no room for its steps. Otherwise it begins one. */
+  beginCheckpoint(): void {
+    const engine = this.#engine;
+    if (!this.#isStateLarge || this.hasCheckpointStep) return this.checkpoint();
+    this.commit();
+    while (this.#journal.isAtLink || engine.log.zones.dead.size > 0) this.#forceCommit();
+    this.#journal.beginCheckpoint();
+    engine.counters.checkpoints++;
+    this.#steps = new CheckpointSteps(engine, this.#journal);
+  }
+
+  /** It may take a zone. */
+  stepCheckpoint(): void {
+    this.#steps!.step();
+    this.#engine.log.flush();
+    if (!this.hasCheckpointStep) this.changed();
   }
 
   /** Leaves no live run, and no tail outside its zone. */
   close(): void {
-    if (this.#changedAt !== undefined || this.#journal.runBytes > 0) this.checkpoint(0);
+    if (this.#changedAt !== undefined || this.#journal.runBytes > 0 || this.#steps) this.checkpoint(0);
     this.#engine.log.medium.device.flush();
   }
 
@@ -130,6 +165,28 @@ export class Committer {
     this.#run.length = 0;
     engine.encode(this.#run, false);
     this.#journal.appendRun(this.#run.view());
+  }
+
+  get #isStateLarge(): boolean {
+    const { index } = this.#engine;
+    return index.checkpointBytes >= index.sliceBytes;
+  }
+
+  #forceCommit(): void {
+    this.changed();
+    this.commit();
+  }
+
+  #writeWhole(): RunPointer {
+    const payload = new ByteWriter(this.#engine.index.checkpointBytes + BLOCK_BYTES);
+    this.#engine.encode(payload, true);
+    return this.#journal.appendCheckpoint(payload.view());
+  }
+
+  #anchorAt(checkpoint: RunPointer): void {
+    this.#engine.log.medium.device.flush();
+    this.#anchor.write(checkpoint);
+    this.#steps = undefined;
   }
 
   #finish(): void {

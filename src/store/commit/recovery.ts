@@ -42,13 +42,15 @@ export function format(device: ZonedDevice, options: FormatOptions): void {
 
 /** Writes nothing. If the journal is damaged, the state is that of the last run before the damage. */
 export function recover(medium: Medium, options: EngineOptions, anchor = readAnchor(medium)): Recovery {
-  const journal = readJournal(medium, anchor);
-  const engine = new Engine(medium, anchor.header, options);
-  for (const run of journal.runs) engine.replay(new ByteReader(run.payload), anchor.version);
+  let engine!: Engine;
+  const journal = readJournal(medium, anchor, {
+    startOver: () => (engine = new Engine(medium, anchor.header, options)),
+    takeSlice: (slice) => engine.index.replaySlice(new ByteReader(slice)),
+    takeRun: (payload) => engine.replay(new ByteReader(payload), anchor.version),
+  });
   // A commit cannot count its own bytes.
-  const last = journal.runs.at(-1)!;
-  medium.countEarlier('journalBytes', last.deviceBytes);
-  medium.countEarlier('otherBytes', journal.tornBytes + (last.isCheckpoint ? ANCHOR_BYTES : 0));
+  medium.countEarlier('journalBytes', journal.lastCommitBytes);
+  medium.countEarlier('otherBytes', journal.tornBytes + (journal.endsInCheckpoint ? ANCHOR_BYTES : 0));
   engine.frees.load();
   return { engine, anchor, journal: { ...journal, damage: journal.damage ?? damagedTail(engine, journal) } };
 }

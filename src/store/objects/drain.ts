@@ -6,7 +6,7 @@ import { BLOCK_BYTES } from '../../base/size.js';
 import { NEVER } from '../../log/placement/placement.js';
 import type { StreamWriter } from '../../log/stream-writer.js';
 import type { Engine } from '../engine.js';
-import { countBits, hasBit, lowestBit } from './bits.js';
+import { hasBit, lowestBit } from './bits.js';
 import { Entry, State } from './entry.js';
 import { trimmedLength } from './pieces.js';
 import type { Slot, WaitingChunk } from './write-buffer.js';
@@ -51,7 +51,7 @@ export class Drain {
         changed |= 1 << position;
       }
     }
-    frees.forget(countBits(hidden));
+    frees.forget(object, chunk, start, hidden);
     map.update(object, start, changed);
     buffer.remove(waiting, bits);
   }

@@ -2,12 +2,12 @@
 // Space and all reads come first, so a call that throws has changed nothing.
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
-import type { FileTraits } from '../contract.js';
+import { type FileTraits, OBJECT_BLOCK_LIMIT, type ObjectCounts } from '../contract.js';
 import type { Engine } from '../engine.js';
-import { marginBytes, spareBlocks } from '../space.js';
+import { marginBytes, spaceOf, spareBlocks } from '../space.js';
 import { countBits, lowestBit } from './bits.js';
-import { State } from './entry.js';
 import type { ObjectReader } from './object-reader.js';
+import { REQUEST_CHUNKS } from './pending-frees.js';
 import type { Slot } from './write-buffer.js';
 
 export class ObjectWriter {
@@ -67,40 +67,75 @@ export class ObjectWriter {
 
   /** The caller has checked the whole range against `df`. The margin keeps rounding from stopping it halfway. */
   preallocate(object: number, firstBlock: number, endBlock: number): number {
-    const { buffer, frees, log, map } = this.#engine;
+    const { fills, log, map } = this.#engine;
     const gained = endBlock - firstBlock - this.#reader.countPresent(object, firstBlock, endBlock);
     if (gained > spareBlocks(this.#engine, marginBytes(this.#engine))) throw new Refusal('ENOSPC');
     // A later pending free hides only what is older than the clock.
     const now = log.clock++;
     for (let start = map.startOf(firstBlock); start < endBlock; start += map.chunkBlocks) {
-      const chunk = map.open(object, start);
-      const bits = map.bitsOfRange(start, firstBlock, endBlock) & ~frees.visibleBits(object, chunk, start);
-      for (let left = bits; left !== 0; left &= left - 1)
-        map.entries[lowestBit(left)]!.setUnstored(State.Preallocated, now);
-      frees.forget(countBits(bits & chunk.bitmap));
-      map.update(object, start, bits);
-      const waiting = buffer.chunkAt(object, start);
-      if (waiting !== undefined && bits !== 0) buffer.mapped(waiting, bits);
+      fills.fillChunk(object, start, map.bitsOfRange(start, firstBlock, endBlock), now);
     }
     return gained;
   }
 
-  /** Returns how many blocks the object lost. `knownBlocks` is how many the range has, which saves counting them. */
-  discard(object: number, firstBlock: number, endBlock: number, knownBlocks?: number): number {
-    const { buffer, frees, map } = this.#engine;
+  promise(object: number, firstBlock: number, endBlock: number, counts: ObjectCounts): number | undefined {
+    const { fills } = this.#engine;
+    if (this.#isDense(object, counts)) firstBlock = Math.max(firstBlock, counts.endBlock);
+    if (firstBlock >= endBlock) return 0;
+    // Deleted blocks count as free in `df`, and any write waits until they are.
+    const { usableBytes, usedBytes } = spaceOf(this.#engine);
+    if ((endBlock - firstBlock) * BLOCK_BYTES > usableBytes - usedBytes) return undefined;
+    fills.add(object, firstBlock, endBlock);
+    return endBlock - firstBlock;
+  }
+
+  /** Whether the object is known to have exactly the blocks below its end. It takes bounded time. */
+  #isDense(object: number, { blocks, endBlock }: ObjectCounts): boolean {
+    const { buffer, fills, frees, map } = this.#engine;
+    if (blocks !== endBlock || frees.isOvercounted(object) || fills.promisedBlocks(object) > 0) return false;
+    let [isDense, chunksLeft] = [buffer.firstFrom(object, endBlock) === Infinity, REQUEST_CHUNKS];
+    map.scan(object, endBlock, (chunk, start) => {
+      const bits = frees.visibleBits(object, chunk, start) & map.bitsOfRange(start, endBlock, OBJECT_BLOCK_LIMIT);
+      return (isDense &&= bits === 0 && chunksLeft-- > 0);
+    });
+    return isDense;
+  }
+
+  /** Returns by how many blocks the object's count goes down now. With `counts`, it takes bounded time. */
+  discard(object: number, firstBlock: number, endBlock: number, counts?: ObjectCounts): number {
+    const { buffer, fills, frees, map } = this.#engine;
     let unmapped = 0;
     for (const { start, unmappedBits } of buffer.chunksIn(object, firstBlock, endBlock)) {
       unmapped += countBits(unmappedBits & map.bitsOfRange(start, firstBlock, endBlock));
     }
-    const known = knownBlocks === undefined ? undefined : Math.max(0, knownBlocks - unmapped);
-    const mapped = known === 0 ? 0 : frees.discard(object, firstBlock, endBlock, known);
+    const isAll = counts !== undefined && endBlock - firstBlock === OBJECT_BLOCK_LIMIT;
+    const inRange = counts && this.#countQuickly(object, firstBlock, endBlock, counts);
+    const known = inRange === undefined ? undefined : Math.max(0, inRange - unmapped);
+    const mapped = known === 0 ? 0 : frees.discard(object, firstBlock, endBlock, known, counts && REQUEST_CHUNKS);
     this.#dropWaiting(object, firstBlock, endBlock);
-    return mapped + unmapped;
+    const promised = fills.cut(object, firstBlock, endBlock);
+    if (isAll) frees.overcounts.delete(object);
+    return isAll ? counts.blocks : mapped + unmapped + promised;
   }
 
-  /** Every block of the range has an entry in the map. */
+  /** The blocks in the range that the object counts, if that is known without a long look at the map. */
+  #countQuickly(object: number, firstBlock: number, endBlock: number, counts: ObjectCounts): number | undefined {
+    const { fills, frees, map } = this.#engine;
+    if (endBlock - firstBlock === OBJECT_BLOCK_LIMIT) {
+      return counts.blocks - fills.promisedBlocks(object) - (frees.overcounts.get(object) ?? 0);
+    }
+    const blocks = Math.min(endBlock, counts.endBlock) - firstBlock;
+    return blocks > (REQUEST_CHUNKS / 2) * map.chunkBlocks && this.#isDense(object, counts) ? blocks : undefined;
+  }
+
+  /** Every block of the range has an entry in the map, or is promised one. */
   blank(object: number, firstBlock: number, endBlock: number): void {
-    this.#engine.frees.blank(object, firstBlock, endBlock);
+    const { buffer, fills, frees, log, map } = this.#engine;
+    for (const { start, unmappedBits } of buffer.chunksIn(object, firstBlock, endBlock)) {
+      const bits = unmappedBits & map.bitsOfRange(start, firstBlock, endBlock);
+      if (bits !== 0) fills.fillChunk(object, start, bits, log.clock++);
+    }
+    frees.blank(object, firstBlock, endBlock);
     this.#dropWaiting(object, firstBlock, endBlock);
   }
 

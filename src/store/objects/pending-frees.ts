@@ -2,11 +2,13 @@
 // It hides only entries written before it, so later writes to the same range are safe. Where damage keeps some of
 // the range out of reach, the record stays: a repair may bring those entries back.
 // A blank is the same but for keeping the space: its blocks become preallocated ones.
+// Counting a large range would take long too. Its blocks then stay in their object's count until they leave the map.
 import { Damage, unlessDamaged, verify } from '../../base/errors.js';
 import { layout, u48, u8 } from '../../base/layout.js';
 import { NodeDamage } from '../../index/node-loader.js';
 import type { Tree } from '../../index/tree.js';
 import type { Log } from '../../log/log.js';
+import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import { keyOf, Kind } from '../keys.js';
 import type { Absorption } from './absorption.js';
 import { countBits, lowestBit } from './bits.js';
@@ -14,8 +16,9 @@ import type { BlockMap } from './block-map.js';
 import type { Chunk } from './chunk.js';
 import { Entry, State } from './entry.js';
 
-/** Only a blank has the last field. */
-const PendingRecord = layout({ object: u48, firstBlock: u48, endBlock: u48, before: u48, blanks: u8 });
+/** A plain free lacks the last field. */
+const PendingRecord = layout({ object: u48, firstBlock: u48, endBlock: u48, before: u48, kind: u8 });
+const FreeKind = { Plain: 0, Blank: 1, Uncounted: 2 } as const;
 const FIELDS = ['object', 'firstBlock', 'endBlock', 'before'] as const;
 const KEY = keyOf(0, Kind.PendingFree);
 
@@ -25,8 +28,10 @@ export const MAX_PENDING_FREES = 64;
 export const MAX_RECORDS = 16 * MAX_PENDING_FREES;
 /** A free of more chunks than this is left pending. */
 const STEP_CHUNKS = 32;
+/** A request looks at no more chunks than this. */
+export const REQUEST_CHUNKS = 2048;
 
-type Range = Record<(typeof FIELDS)[number], number> & { isBlank: boolean };
+type Range = Record<(typeof FIELDS)[number], number> & { kind: number };
 
 interface PendingFree extends Readonly<Range> {
   readonly position: number;
@@ -36,8 +41,10 @@ interface PendingFree extends Readonly<Range> {
 }
 
 export class PendingFrees {
-  /** Blocks that are hidden, and still take space. */
+  /** Blocks that are hidden and no longer counted by their objects, but still take space. */
   hiddenBlocks = 0;
+  /** By object: how many blocks its count has too many. Whoever keeps the counts takes these before each commit. */
+  readonly overcounts = new Map<number, number>();
   readonly #tree: Tree;
   readonly #map: BlockMap;
   readonly #log: Log;
@@ -74,10 +81,11 @@ export class PendingFrees {
     const frees: PendingFree[] = [];
     try {
       this.#tree.scan(KEY, 0, KEY, (_high, position, frame, offset, length) => {
-        const isBlank = length === PendingRecord.byteLength;
-        verify(length === recordBytes(isBlank) && frees.length < MAX_RECORDS, 'a pending free is damaged');
+        const kind = length === PendingRecord.byteLength ? PendingRecord.kind.read(frame, offset) : FreeKind.Plain;
+        const isSound = length === recordBytes(kind) && kind <= FreeKind.Uncounted;
+        verify(isSound && frees.length < MAX_RECORDS, 'a pending free is damaged');
         const fields = FIELDS.map((name) => [name, PendingRecord[name].read(frame, offset)]);
-        return frees.push(pending(position, { ...Object.fromEntries(fields), isBlank } as Range)) > 0;
+        return frees.push(pending(position, { ...Object.fromEntries(fields), kind } as Range)) > 0;
       });
       this.#frees = frees;
       this.#waiting = [...frees];
@@ -104,19 +112,49 @@ export class PendingFrees {
   /** Does to these positions of the chunk that was opened last what is pending for them. None of them is current. */
   settle(object: number, chunk: Chunk, chunkStart: number, bits: number): void {
     const blanked = bits & this.visibleBits(object, chunk, chunkStart);
-    this.forget(countBits(bits & ~blanked));
+    this.forget(object, chunk, chunkStart, bits & ~blanked);
     this.#blankNow(object, chunk, chunkStart, blanked, bits & ~blanked);
   }
 
-  /** Some hidden entries have left the map by another way. */
-  forget(blocks: number): void {
-    this.hiddenBlocks = Math.max(0, this.hiddenBlocks - blocks);
+  /** The hidden positions that their object still counts: those that an uncounted free was the first to hide. */
+  uncountedBits(object: number, chunk: Chunk, chunkStart: number): number {
+    let [hidden, uncounted] = [0, 0];
+    for (const free of this.objects.has(object) ? (this.#frees ?? []) : []) {
+      if (free.object !== object || free.kind === FreeKind.Blank) continue;
+      const bits = this.#olderBits(free, chunk, chunkStart);
+      if (free.kind === FreeKind.Uncounted) uncounted |= bits & ~hidden;
+      // A free of the whole object took all of its count.
+      else if (free.endBlock - free.firstBlock === OBJECT_BLOCK_LIMIT) uncounted &= ~bits;
+      hidden |= bits;
+    }
+    return uncounted;
   }
 
-  /** Frees a range, at once if it is small. Returns the blocks that were visible, which `knownBlocks` saves counting. */
-  discard(object: number, firstBlock: number, endBlock: number, knownBlocks?: number): number {
+  /** Whether the object's count may include blocks that it has lost. */
+  isOvercounted(object: number): boolean {
+    const isUncounted = (free: PendingFree) => free.object === object && free.kind === FreeKind.Uncounted;
+    return this.overcounts.has(object) || (this.#frees?.some(isUncounted) ?? true);
+  }
+
+  overcount(object: number, blocks: number): void {
+    if (blocks > 0) this.overcounts.set(object, (this.overcounts.get(object) ?? 0) + blocks);
+  }
+
+  /** These hidden positions are about to leave the map, or to be written again. */
+  forget(object: number, chunk: Chunk, chunkStart: number, bits: number): void {
+    if (bits === 0) return;
+    const uncounted = bits & this.uncountedBits(object, chunk, chunkStart);
+    this.overcount(object, countBits(uncounted));
+    this.hiddenBlocks = Math.max(0, this.hiddenBlocks - countBits(bits & ~uncounted));
+  }
+
+  /**
+   * Frees a range, at once if it is small. Returns the blocks that were visible, which `knownBlocks` saves counting.
+   * A range of more than `mostChunks` is left uncounted, and gives 0.
+   */
+  discard(object: number, firstBlock: number, endBlock: number, knownBlocks?: number, mostChunks = Infinity): number {
     const chunks: number[] = [];
-    let blocks = 0;
+    let [blocks, chunksLeft] = [0, knownBlocks === undefined ? mostChunks : STEP_CHUNKS];
     const count = (chunk: Chunk, chunkStart: number) => {
       if (chunkStart >= endBlock) return false;
       const bits =
@@ -126,24 +164,25 @@ export class PendingFrees {
         chunks.push(chunkStart);
         this.#absorption.diedInMap(chunk, bits, this.#log.clock);
       }
-      return knownBlocks === undefined || chunks.length <= STEP_CHUNKS;
+      return --chunksLeft >= 0;
     };
     let metDamage = false;
     const passOver = (damage: Damage) => (metDamage = this.#mayHideEntries(damage) || metDamage);
     this.#map.scan(object, firstBlock, count, knownBlocks === undefined ? undefined : passOver);
 
     if (chunks.length > STEP_CHUNKS || metDamage) {
-      this.#add({ object, firstBlock, endBlock, before: this.#log.clock, isBlank: false });
-      this.hiddenBlocks += knownBlocks ?? blocks;
-    } else {
-      let removed = 0;
-      for (const chunkStart of chunks) {
-        const bits =
-          this.#map.open(object, chunkStart).bitmap & this.#map.bitsOfRange(chunkStart, firstBlock, endBlock);
-        this.#map.update(object, chunkStart, 0, bits);
-        removed += countBits(bits);
-      }
-      this.forget(removed - blocks);
+      const isCounted = knownBlocks !== undefined || chunksLeft >= 0;
+      const kind = isCounted ? FreeKind.Plain : FreeKind.Uncounted;
+      this.#add({ object, firstBlock, endBlock, before: this.#log.clock, kind });
+      blocks = isCounted ? (knownBlocks ?? blocks) : 0;
+      this.hiddenBlocks += blocks;
+      return blocks;
+    }
+    for (const start of chunks) {
+      const chunk = this.#map.open(object, start);
+      const bits = chunk.bitmap & this.#map.bitsOfRange(start, firstBlock, endBlock);
+      this.forget(object, chunk, start, bits & ~this.visibleBits(object, chunk, start));
+      this.#map.update(object, start, 0, bits);
     }
     return blocks;
   }
@@ -152,7 +191,7 @@ export class PendingFrees {
   blank(object: number, firstBlock: number, endBlock: number): void {
     const map = this.#map;
     if (endBlock - firstBlock > STEP_CHUNKS * map.chunkBlocks) {
-      return this.#add({ object, firstBlock, endBlock, before: this.#log.clock, isBlank: true });
+      return this.#add({ object, firstBlock, endBlock, before: this.#log.clock, kind: FreeKind.Blank });
     }
     // Damage must show before the first change.
     map.scan(object, firstBlock, (_chunk, start) => start + map.chunkBlocks < endBlock);
@@ -182,7 +221,7 @@ export class PendingFrees {
     const isCovered = (other: PendingFree) =>
       other !== free &&
       other.object === object &&
-      (other.isBlank || !free.isBlank) &&
+      (other.kind === FreeKind.Blank || free.kind !== FreeKind.Blank) &&
       other.before <= free.before &&
       other.firstBlock >= free.firstBlock &&
       other.endBlock <= free.endBlock;
@@ -208,7 +247,7 @@ export class PendingFrees {
     verify(this.#frees, 'the list of pending frees is damaged');
     verify(this.#frees.length < MAX_RECORDS, 'too many frees wait for a repair of the index');
     const free = pending((this.#frees.at(-1)?.position ?? 0) + 1, range);
-    const value = Buffer.alloc(recordBytes(range.isBlank), 1);
+    const value = Buffer.alloc(recordBytes(range.kind), range.kind);
     for (const name of FIELDS) PendingRecord[name].write(value, 0, range[name]);
     this.#tree.put(KEY, free.position, value);
     this.#frees.push(free);
@@ -232,7 +271,8 @@ export class PendingFrees {
     verify(this.#frees, `the pending frees of object ${object} are damaged`);
     let bits = chunk.bitmap;
     for (const free of this.#frees) {
-      if (free.object === object && (byBlanksToo || !free.isBlank)) bits &= ~this.#olderBits(free, chunk, chunkStart);
+      if (free.object === object && (byBlanksToo || free.kind !== FreeKind.Blank))
+        bits &= ~this.#olderBits(free, chunk, chunkStart);
     }
     return bits;
   }
@@ -247,8 +287,8 @@ export class PendingFrees {
   }
 }
 
-function recordBytes(isBlank: boolean): number {
-  return isBlank ? PendingRecord.byteLength : PendingRecord.blanks.offset;
+function recordBytes(kind: number): number {
+  return kind === FreeKind.Plain ? PendingRecord.kind.offset : PendingRecord.byteLength;
 }
 
 function pending(position: number, range: Range): PendingFree {

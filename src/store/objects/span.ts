@@ -30,8 +30,13 @@ function readNumber(bytes: Buffer, at: number, length: number): number {
   return value;
 }
 
+/** It parts the number once, so that the loop runs on integers. */
 function writeNumber(bytes: Buffer, at: number, length: number, value: number): number {
-  for (const end = at + length; at < end; value = Math.floor(value / 256)) bytes[at++] = value & 0xff;
+  let word = value | 0;
+  for (let index = 0; index < length; index++, word >>= 8) {
+    if (index === 4) word = (value / 2 ** 32) | 0;
+    bytes[at++] = word;
+  }
   return at;
 }
 
@@ -106,7 +111,7 @@ export function writeSpan(entries: readonly Entry[], first: number, end: number,
   at = writeNumber(out, writeNumber(out, at, hintBytes(header), hint), addressBytes(header), address);
   for (let position = first; position < end; position++) {
     const { checksum, bytes, isCompressed } = entries[position]!;
-    at = out.writeUInt32LE(checksum, at);
+    at = writeNumber(out, at, CHECKSUM_BYTES, checksum);
     if (kind === PACKED) at = writeNumber(out, at, LENGTH_BYTES, bytes | (isCompressed ? COMPRESSED : 0));
   }
   return at;

@@ -1,0 +1,128 @@
+// Truncating, punching and preallocating take bounded time, and the counts of blocks come right afterwards.
+import { expect, it } from 'vitest';
+import { Random } from '../../src/base/random.js';
+import { AllocateFlag, ROOT } from '../../src/fs/filesystem.js';
+import { MemoryDevice } from '../../src/zns/memory-device.js';
+import { errnoOf, geometryOf, OWNER, Volume } from './volume.js';
+
+const BLOCK = 4096;
+const { KeepSize, PunchHole, ZeroRange } = AllocateFlag;
+
+function withFile(gib: number) {
+  const volume = Volume.format(new MemoryDevice(geometryOf(1024, 256 * gib))).mount();
+  return { volume, file: volume.writeFile('file', Buffer.alloc(0)) };
+}
+
+function nodesUsedBy(volume: Volume, work: () => void) {
+  const uses = () => volume.store.stats().cache.hits + volume.store.stats().cache.misses;
+  const before = uses();
+  work();
+  return uses() - before;
+}
+
+function settle(volume: Volume) {
+  volume.idle();
+  volume.fs.fsync();
+}
+
+it('promises a terabyte at once, keeps the promise through a power cut, and takes it back at once', () => {
+  const { volume, file } = withFile(2048);
+  const free = volume.fs.statfs().freeBlocks;
+  expect(nodesUsedBy(volume, () => volume.fs.fallocate(file, 0, 2 ** 40))).toBeLessThan(20);
+  volume.fs.fsync();
+  volume.device.loseUnflushed();
+  volume.assertClean();
+  const { fs } = volume.mount();
+  expect(fs.getattr(file)).toMatchObject({ size: 2 ** 40, blocks: 2 ** 28 });
+  expect(free - fs.statfs().freeBlocks).toBeCloseTo(2 ** 28, -1);
+  expect(errnoOf(() => fs.fallocate(file, 2 ** 40, 2 ** 40))).toBe('ENOSPC');
+  expect(nodesUsedBy(volume, () => fs.unlink(ROOT, Buffer.from('file')))).toBeLessThan(50);
+  expect(fs.statfs().freeBlocks).toBeGreaterThanOrEqual(free);
+  volume.finish();
+});
+
+it('writes into a promised range that has taken all of the free space', () => {
+  const { volume, file } = withFile(1);
+  const { fs } = volume;
+  const other = fs.create(ROOT, Buffer.from('other'), 0o644, OWNER).number;
+  const blocks = fs.statfs().freeBlocks;
+  fs.fallocate(file, 0, blocks * BLOCK);
+  const bytes = new Random(1).bytes(64 * BLOCK);
+  expect(fs.write(file, (blocks - 64) * BLOCK, bytes)).toBe(bytes.length);
+  expect(errnoOf(() => fs.fallocate(other, 0, 2 ** 20))).toBe('ENOSPC');
+  settle(volume);
+  expect(fs.getattr(file).blocks).toBe(blocks);
+  volume.finish();
+});
+
+it.each([
+  ['without holes, and is counted at once', 0, 1000],
+  ['with a hole, and is counted later', 1, 1_000_000 - 1],
+])('truncates a large file %s', (_, holes, blocksAtOnce) => {
+  const { volume, file } = withFile(8);
+  const { fs } = volume;
+  fs.fallocate(file, 0, 1_000_000 * BLOCK);
+  if (holes > 0) fs.fallocate(file, 0, BLOCK, PunchHole | KeepSize);
+  settle(volume);
+  const recounted = new Set();
+  fs.onRecounted((inode) => recounted.add(inode));
+  // The file has 80 leaves.
+  expect(nodesUsedBy(volume, () => fs.setattr(file, { size: 1000 * BLOCK }))).toBeLessThan(40);
+  expect(fs.getattr(file).blocks).toBe(blocksAtOnce);
+  settle(volume);
+  expect([fs.getattr(file).blocks, recounted.size]).toEqual([1000 - holes, holes]);
+  volume.finish();
+});
+
+it.each([1, 2, 3, 4])('keeps count through overlapping ranges, writes and power cuts, seed %i', (seed) => {
+  const random = new Random(seed);
+  const { volume, file } = withFile(4);
+  const BLOCKS = 160_000;
+  /** By block: 0 for a hole, 1 for a preallocated one, else its bytes. */
+  const model = new Uint8Array(BLOCKS);
+  const written = new Set<number>();
+  let size = 0;
+  const allocate = (first, end) => {
+    for (let block = first; block < end; block++) model[block] ||= 1;
+  };
+  for (let turn = 0; turn < 60; turn++) {
+    const { fs } = volume;
+    const first = random.pick([random.below(BLOCKS / 4), random.pick([0, ...written])]);
+    const end = Math.min(BLOCKS, first + 1 + random.below(random.pick([50, 3000, 2 * BLOCKS, 2 * BLOCKS])));
+    const change = (mode) => fs.fallocate(file, first * BLOCK, (end - first) * BLOCK, mode);
+    const extend = (mode) => {
+      change(mode);
+      allocate(first, end);
+      if ((mode & KeepSize) === 0) size = Math.max(size, end);
+    };
+    const write = () => {
+      const block = first + random.below(end - first);
+      fs.write(file, block * BLOCK, Buffer.alloc(BLOCK, (model[block] = 2 + turn)));
+      written.add(block);
+      size = Math.max(size, block + 1);
+    };
+    random.pick([
+      () => extend(0),
+      () => extend(KeepSize),
+      () => (model.fill(0, first, end), extend(ZeroRange)),
+      () => (change(PunchHole | KeepSize), model.fill(0, first, end)),
+      () => (fs.setattr(file, { size: first * BLOCK }), first <= size && model.fill(0, first), (size = first)),
+      write,
+      write,
+    ])();
+    for (let steps = random.pick([0, 0, 5, 200]); steps > 0; steps--) volume.store.step();
+    if (turn % 12 < 11) continue;
+    fs.fsync();
+    volume.device.loseUnflushed();
+    volume.assertClean();
+    volume.mount();
+  }
+  const bytes = Buffer.alloc(BLOCK);
+  for (const block of written) {
+    volume.fs.read(file, block * BLOCK, bytes.fill(0));
+    expect(bytes[7]).toBe(model[block] > 1 ? model[block] : 0);
+  }
+  settle(volume);
+  expect(volume.fs.getattr(file).blocks).toBe(model.filter((state) => state > 0).length);
+  volume.finish();
+});
