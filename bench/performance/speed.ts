@@ -16,6 +16,8 @@ const FILE = { filename: 'file', size: `${FILE_MIB}m`, fallocate: 'none' };
 const TEXT_FILE = { ...FILE, filename: 'text' };
 /** The slow jobs stop early, and give their rate so far. */
 const SMALL = { ...FILE, bs: '4k', runtime: 2 };
+const QUEUED = { ioengine: 'libaio', direct: 1, iodepth: 32 };
+const SYNCED = { size: '8m', fsync: 1, time_based: 1 };
 
 /** Returns a rate. */
 type Measure = (directory: string, randseed: number) => number;
@@ -46,11 +48,19 @@ const sequentialRead =
   (file: FioOptions): Measure =>
   (directory) =>
     fio(directory, { ...file, rw: 'read', bs: '1m' }).read.bw_bytes / MIB;
-const randomRead: Measure = (directory, randseed) => fio(directory, { ...SMALL, rw: 'randread', randseed }).read.iops;
+const randomRead =
+  (options: FioOptions = {}, beside?: FioOptions): Measure =>
+  (directory, randseed) =>
+    fio(directory, { ...SMALL, rw: 'randread', randseed, ...options }, beside).read.iops;
 const randomWrite =
   (options: FioOptions): Measure =>
   (directory, randseed) =>
     fio(directory, { ...SMALL, rw: 'randwrite', randseed, ...options }).write.iops;
+
+/** With no name given, each job has a file of its own. */
+const eightSynced: Measure = (directory, randseed) =>
+  fio(directory, { ...SYNCED, bs: '4k', runtime: 2, fallocate: 'none', rw: 'randwrite', numjobs: 8, randseed }).write
+    .iops;
 
 function cold(job: Measure): Measure {
   return (directory, seed) => {
@@ -63,7 +73,7 @@ const JOBS: { name: string; prepare?: Measure; measure: Measure }[] = [
   { name: 'sequential write, MiB/s', measure: sequentialWrite },
   { name: 'sequential read, MiB/s', measure: sequentialRead(FILE) },
   { name: 'random write, IOPS', measure: randomWrite({ end_fsync: 1, runtime: 6 }) },
-  { name: 'random read, IOPS', measure: randomRead },
+  { name: 'random read, IOPS', measure: randomRead() },
   { name: 'random write with fsync, IOPS', measure: randomWrite({ fsync: 1 }) },
   {
     name: 'postmark, transactions/s',
@@ -76,7 +86,16 @@ const JOBS: { name: string; prepare?: Measure; measure: Measure }[] = [
   { name: 'sequential write of text, MiB/s', measure: textWrite },
   { name: 'sequential read of text, MiB/s', measure: sequentialRead(TEXT_FILE) },
   { name: 'sequential read, cold image, MiB/s', prepare: sequentialWrite, measure: cold(sequentialRead(FILE)) },
-  { name: 'random read, cold image, IOPS', measure: cold(randomRead) },
+  { name: 'random read, cold image, IOPS', measure: cold(randomRead()) },
+  { name: 'random read, cold image, depth 32, IOPS', measure: cold(randomRead(QUEUED)) },
+  { name: 'eight random readers, cold image, IOPS', measure: cold(randomRead({ numjobs: 8, io_size: '32m' })) },
+  { name: 'eight files with fsync, IOPS', measure: eightSynced },
+  { name: 'O_DSYNC write, depth 32, IOPS', measure: randomWrite({ ...QUEUED, sync: 'dsync' }) },
+  {
+    name: 'random read beside fsync, IOPS',
+    prepare: sequentialRead(FILE),
+    measure: randomRead({}, { ...SMALL, ...SYNCED, filename: 'other', rw: 'randwrite' }),
+  },
 ];
 
 export function measureSpeed({ parent, rounds }: { parent: string; rounds: number }) {

@@ -185,6 +185,12 @@ export class Filesystem {
     return bytes;
   }
 
+  /** Hints that such a read will come soon. */
+  prefetch(number: number, offset: number, length: number): void {
+    const { size } = this.#contents.file(number);
+    if (offset < size) this.#parts.store.prefetch(number, offset, Math.min(length, size - offset));
+  }
+
   /** Returns how many bytes it wrote: at most the store's `writeBytes`, and what fits. `flags` are `WriteFlag`s. */
   write(number: number, offset: number, data: Buffer, flags = 0, onAccepted?: () => void): number {
     const inode = this.#contents.file(number);

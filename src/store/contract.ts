@@ -80,6 +80,8 @@ export interface ObjectStore {
 
   /** Fills `into`, with zeros for holes. Any offset and length will do. */
   read(object: number, offset: number, into: Buffer): void;
+  /** Hints that such a read will come soon. It never fails. */
+  prefetch(object: number, offset: number, length: number): void;
   /** How many bytes of such a write there is space for. Overwrites always fit. May wait, so call it before `operate`. */
   fit(object: number, offset: number, length: number): number;
   /**

@@ -4,7 +4,7 @@ import { assert, Damage, messageOf, Refusal, UserError } from '../base/errors.js
 import { BLOCK_BYTES } from '../base/size.js';
 import { FORMAT_VERSION } from '../log/anchor.js';
 import type { Segment } from '../log/segment.js';
-import { DeviceError, type ZonedDevice } from '../zns/device.js';
+import { DeviceError, type PostedFlush, type ZonedDevice } from '../zns/device.js';
 import { collectNow } from './collect/on-request.js';
 import { Collector } from './collect/collector.js';
 import type { Committer } from './commit/committer.js';
@@ -135,10 +135,17 @@ export class Store implements ObjectStore {
 
   /** If there is a run to write, `meanwhile` is called while it is on its way. It must not use the store. */
   commit(meanwhile?: () => void): void {
+    this.#commitBy(() => this.#committer.commit(meanwhile));
+  }
+
+  /** As `commit`, but if it returns a flush, nothing is durable until `awaitCommit` has returned. */
+  postCommit(): PostedFlush | undefined {
+    return this.#commitBy(() => this.#committer.post());
+  }
+
+  awaitCommit(): void {
     if (this.#failure !== null) throw new Refusal('EIO', this.#failure);
-    if (this.#readOnly) return;
-    this.#guard(() => this.#committer.commit(meanwhile));
-    this.engine.absorption.committedAt = this.engine.log.clock;
+    this.#guard(() => this.engine.log.medium.device.awaitFlush?.());
   }
 
   /** One bounded piece of background work. Returns the milliseconds until more is due. */
@@ -224,6 +231,10 @@ export class Store implements ObjectStore {
     this.#reader.read(object, offset, into);
   }
 
+  prefetch(object: number, offset: number, length: number): void {
+    this.#reader.prefetch(object, Math.floor(offset / BLOCK_BYTES), Math.ceil((offset + length) / BLOCK_BYTES));
+  }
+
   fit(object: number, offset: number, length: number): number {
     const { fills, frees } = this.engine;
     if (frees.count + fills.count > 0 && !this.#readOnly) this.#makeRoom(2 * length + 2 * BLOCK_BYTES);
@@ -295,6 +306,14 @@ export class Store implements ObjectStore {
     const waiting = this.#readOnly ? [] : buffer.chunksIn(object, firstBlock, Infinity);
     for (const chunk of waiting.sort((one, other) => one.start - other.start)) this.#guard(() => drain.step(chunk));
     return extentsOf(this.engine, object, firstBlock, limit);
+  }
+
+  #commitBy<Result>(commit: () => Result): Result | undefined {
+    if (this.#failure !== null) throw new Refusal('EIO', this.#failure);
+    if (this.#readOnly) return undefined;
+    const result = this.#guard(commit);
+    this.engine.absorption.committedAt = this.engine.log.clock;
+    return result;
   }
 
   #beginWriting(): void {

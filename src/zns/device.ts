@@ -44,6 +44,14 @@ export class DeviceError extends Error {
   }
 }
 
+/** A flush that goes on while its caller does other things. */
+export interface PostedFlush {
+  /** Whether waiting for it would return at once. */
+  readonly isDone: boolean;
+  /** While it is not done: a descriptor that becomes readable when it is. */
+  readonly signal?: number;
+}
+
 export interface ZonedDevice {
   readonly geometry: Geometry;
   /** Bytes accepted by `write` and `append` since the device was opened. */
@@ -60,6 +68,13 @@ export interface ZonedDevice {
   finish(zone: number): void;
   reset(zone: number): void;
   flush(): void;
+  /**
+   * As `flush`, but it may return first, and then returns what is still out. Reads go on meanwhile. Every other
+   * command waits for it, and fails if it failed, so the medium sees the same order as with `flush`.
+   */
+  postFlush?(): PostedFlush | undefined;
+  /** Waits for the last posted flush, and throws if it failed. */
+  awaitFlush?(): void;
   /** Gets the next flush under way, where a device can do that without waiting. It promises nothing. */
   startFlush?(): void;
   /** Hints that these blocks will be read soon, where a device has a cache to fetch them into. It never fails. */

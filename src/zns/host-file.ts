@@ -1,9 +1,16 @@
 // All that the image asks of its host. Tests put a file in its place that loses what was not synced.
 import fs from 'node:fs';
+import type { PostedFlush } from './device.js';
+import { PostedSync } from './posted-sync.js';
 import { allocate, codeOf, dropCleanPages, prefetch, punchHole, startWriteBack, tryLock } from './system-calls.js';
 
 /** `st_blocks` counts these, whatever the host's block size. */
 export const STAT_BLOCK_BYTES = 512;
+
+export interface HostSync extends PostedFlush {
+  /** Throws what `sync` would have. */
+  wait(): void;
+}
 
 export interface HostFile {
   size(): number;
@@ -17,6 +24,8 @@ export interface HostFile {
   write(position: number, data: Buffer): void;
   startWriteBack(position: number, bytes: number): void;
   sync(): void;
+  /** Begins a sync, unless the host cannot do that without waiting. It must be waited for, once. */
+  postSync?(): HostSync | undefined;
   /** Makes later reads show what the host has stored, and not what it has cached. */
   dropCache(): void;
   allocate(position: number, bytes: number): void;
@@ -30,6 +39,8 @@ export class DiskFile implements HostFile {
   #descriptor: number;
   /** The one that it was opened with, which may be for reading only. */
   readonly #lockDescriptor: number;
+  /** Null if the kernel has none. */
+  #postedSync: PostedSync | null | undefined;
 
   constructor(descriptor: number) {
     this.#descriptor = this.#lockDescriptor = descriptor;
@@ -83,6 +94,11 @@ export class DiskFile implements HostFile {
     fs.fdatasyncSync(this.#descriptor);
   }
 
+  postSync(): HostSync | undefined {
+    if (this.#postedSync === undefined) this.#postedSync = PostedSync.create() ?? null;
+    return this.#postedSync?.post(this.#descriptor) ? this.#postedSync : undefined;
+  }
+
   dropCache(): void {
     try {
       this.sync();
@@ -121,5 +137,7 @@ export class DiskFile implements HostFile {
     // The number will soon name another file, which a late write must not reach.
     this.#descriptor = -1;
     for (const descriptor of descriptors) fs.closeSync(descriptor);
+    this.#postedSync?.close();
+    this.#postedSync = null;
   }
 }

@@ -3,11 +3,11 @@
 import { UserError } from '../base/errors.js';
 import { BLOCK_BYTES, formatSize, MIB } from '../base/size.js';
 import { isMarkedClosed, markClosed, markInUse } from './closed-mark.js';
-import { DeviceError, type Geometry, Status, type ZonedDevice } from './device.js';
+import { DeviceError, type Geometry, type PostedFlush, Status, type ZonedDevice } from './device.js';
 import { DeviceInUse, explain } from './device-path.js';
 import { EmulatedDevice } from './emulated-device.js';
 import { FlushPreparer } from './flush-preparer.js';
-import type { HostFile } from './host-file.js';
+import type { HostFile, HostSync } from './host-file.js';
 import { HostSpace } from './host-space.js';
 import { flawOf, headerPositions, type ImageHeader, readHeader, writeHeader } from './image-header.js';
 import { FRONT_HEADER_POSITIONS, ImageLayout, LAYOUT_VERSION } from './image-layout.js';
@@ -44,6 +44,7 @@ export class ImageDevice extends EmulatedDevice {
   /** `writing` from the first change on, and `flushed` whenever all that was written is durable. */
   #phase: 'reading' | 'writing' | 'flushed' = 'reading';
   #flushFailure: DeviceError | undefined;
+  #postedSync: HostSync | undefined;
 
   private constructor(file: HostFile, { layout, imageId }: ImageHeader, options: ImageOptions) {
     super(layout.geometry);
@@ -57,7 +58,7 @@ export class ImageDevice extends EmulatedDevice {
     this.#space = new HostSpace(file, {
       layout: () => this.#layout,
       dataBlocksOf: (zone) => this.dataBlocksOf(zone),
-      settle: (zone) => void (this.#changedZones.has(zone) && this.flush()),
+      settle: (zone) => (this.#changedZones.has(zone) ? this.flush() : this.awaitFlush()),
       onPunched: (zone) => this.#preparer.punched(zone, this.dataBlocksOf(zone)),
     });
   }
@@ -101,8 +102,31 @@ export class ImageDevice extends EmulatedDevice {
       this.#writeTable();
       this.#file.sync();
     });
-    this.#phase = 'flushed';
-    this.#preparer.flushed();
+    this.#flushed();
+  }
+
+  postFlush(): PostedFlush | undefined {
+    if (this.#readOnly) return undefined;
+    this.#willWrite();
+    this.#durably(() => this.#writeTable());
+    const sync = (this.#postedSync = this.#file.postSync?.());
+    if (sync === undefined) return void this.flush();
+    const isDone = () => this.#postedSync !== sync || sync.isDone;
+    return {
+      signal: sync.signal,
+      get isDone() {
+        return isDone();
+      },
+    };
+  }
+
+  awaitFlush(): void {
+    if (this.#flushFailure) throw this.#flushFailure;
+    const sync = this.#postedSync;
+    if (sync === undefined) return;
+    this.#postedSync = undefined;
+    this.#durably(() => sync.wait());
+    this.#flushed();
   }
 
   startFlush(): void {
@@ -222,8 +246,13 @@ export class ImageDevice extends EmulatedDevice {
     throw this.#flushFailure ?? hostFailure('write', failure);
   }
 
+  #flushed(): void {
+    this.#phase = 'flushed';
+    this.#preparer.flushed();
+  }
+
   #willWrite(): void {
-    if (this.#flushFailure) throw this.#flushFailure;
+    this.awaitFlush();
     const isFirst = this.#phase === 'reading';
     this.#phase = 'writing';
     if (isFirst) this.#durably(() => this.#beginWriting());
@@ -242,7 +271,8 @@ export class ImageDevice extends EmulatedDevice {
 
   #endWriting(): void {
     try {
-      if (this.#phase !== 'flushed' || this.#flushFailure) return;
+      this.awaitFlush();
+      if (this.#phase !== 'flushed') return;
       this.#space.shedAll();
       this.#space.holdReserve();
       if (this.#layout.version === LAYOUT_VERSION) markClosed(this.#file);

@@ -3,7 +3,7 @@
 import { assert } from '../base/errors.js';
 import type { Random } from '../base/random.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import { DeviceError, type Geometry, Status, type ZoneState } from './device.js';
+import { DeviceError, type Geometry, type PostedFlush, Status, type ZoneState } from './device.js';
 import { EmulatedDevice } from './emulated-device.js';
 import type { ZoneAction } from './zone-rules.js';
 
@@ -38,6 +38,8 @@ export class MemoryDevice extends EmulatedDevice {
   readonly #unreadable = new Set<number>();
   readonly #keepsEarlier: boolean;
   #isPowered = true;
+  #posted: { isDone: boolean } | undefined;
+  #postedFailure: DeviceError | undefined;
 
   /** `keepEarlier: false` frees a zone's memory once its reset is flushed, and so gives up stale bytes. */
   constructor(geometry: Geometry, { keepEarlier = true } = {}) {
@@ -50,6 +52,25 @@ export class MemoryDevice extends EmulatedDevice {
     this.#checkPower();
     if (!this.#keepsEarlier) for (const zone of this.#unflushed.keys()) this.#forgetPastData(zone);
     this.#unflushed.clear();
+  }
+
+  /** It takes effect as late as it may: when it is waited for. A test says that it is done by setting `isDone`. */
+  postFlush(): PostedFlush {
+    this.awaitFlush();
+    return (this.#posted = { isDone: false });
+  }
+
+  awaitFlush(): void {
+    if (this.#postedFailure) throw this.#postedFailure;
+    if (this.#posted === undefined) return;
+    this.#posted.isDone = true;
+    this.#posted = undefined;
+    try {
+      this.flush();
+    } catch (error) {
+      if (error instanceof DeviceError) this.#postedFailure = error;
+      throw error;
+    }
   }
 
   grow(zoneCount: number): void {
@@ -74,6 +95,7 @@ export class MemoryDevice extends EmulatedDevice {
       this.setZone(zone, this.restingStateOf(zone), this.dataBlocksOf(zone));
     }
     this.writtenBytes = 0;
+    this.#posted = this.#postedFailure = undefined;
     this.#isPowered = true;
   }
 
@@ -192,6 +214,7 @@ export class MemoryDevice extends EmulatedDevice {
   }
 
   #begin(command: Command, zone?: number): void {
+    this.awaitFlush();
     this.#checkPower();
     this.counts[command]++;
     const fault = this.onCommand?.(command, zone);

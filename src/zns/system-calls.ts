@@ -15,7 +15,7 @@ const ETOOMANYREFS = 109;
 
 type Call = (...parameters: unknown[]) => number;
 
-function declare(prototype: string): Call {
+export function declare(prototype: string): Call {
   let call: Call | undefined;
   return (...parameters) => (call ??= libc().library.func(prototype) as Call)(...parameters);
 }
@@ -27,7 +27,11 @@ const advise = declare('int posix_fadvise64(int, int64_t, int64_t, int)');
 const controlDevice = declare('int ioctl(int, unsigned long, void *)');
 
 function lastError(): NodeJS.ErrnoException {
-  const errno = -libc().koffi.errno();
+  return errorOf(libc().koffi.errno());
+}
+
+export function errorOf(number: number): NodeJS.ErrnoException {
+  const errno = -number;
   const [code, message] = getSystemErrorMap().get(errno) ?? ['UNKNOWN', `error ${-errno}`];
   return Object.assign(new Error(message), { code, errno });
 }

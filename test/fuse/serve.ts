@@ -29,7 +29,8 @@ export function serve(random, { size = 16 * MIB, onSend = () => {} } = {}) {
   };
   const sendInBackground = async (notice) =>
     void dropped.push(['node', 'offset', 'length'].map((field) => InvalidateInodeOut[field].read(notice, OUT)));
-  const dispatcher = new Dispatcher(volume, options, { send, sendInBackground });
+  const kernel = { hasRequest: false };
+  const dispatcher = new Dispatcher(volume, options, { send, sendInBackground, wait: () => kernel.hasRequest });
   const { waits } = dispatcher;
   let unique = 0;
 
@@ -46,11 +47,11 @@ export function serve(random, { size = 16 * MIB, onSend = () => {} } = {}) {
   /** As `post`, when the kernel has nothing else queued. */
   function ask(...request) {
     const replies = post(...request);
-    while (waits.isBehindQueue) waits.foundQueueEmpty();
+    while (dispatcher.hasBacklog) dispatcher.foundQueueEmpty();
     if (waits.notices === 0) awaited.clear();
     return replies;
   }
-  return { device, volume, problems, dropped, waits, ask, post };
+  return { device, volume, problems, dropped, dispatcher, kernel, waits, ask, post };
 }
 
 export function bodyOf(layout, fields) {

@@ -45,6 +45,35 @@ function callsOf(file, action) {
   return Object.fromEntries(changes.filter(([, count]) => count > 0));
 }
 
+describe('a posted flush', () => {
+  it('lets reads by, and holds up the next write', () => {
+    const { file, device } = writtenImage();
+    device.append(5, pattern(1, 5));
+    const flush = device.postFlush();
+    expect(callsOf(file, () => device.read(20, Buffer.alloc(4096)))).toEqual({ read: 1 });
+    expect(flush.isDone).toBe(false);
+    const order = [];
+    file.onCall = (call) => order.push(call);
+    device.append(5, pattern(1, 6));
+    expect([order, flush.isDone]).toEqual([['sync', 'write'], true]);
+  });
+
+  it('keeps its failure for whoever asks, even if a write met it first', () => {
+    const { file, device } = writtenImage();
+    device.postFlush();
+    file.onCall = failure('EIO', -5);
+    expect(() => device.reset(0)).toThrow(/cannot flush/);
+    file.onCall = undefined;
+    for (const ask of ['awaitFlush', 'flush', 'postFlush']) expect(() => device[ask]()).toThrow(/cannot flush/);
+  });
+
+  it('is a plain flush on a host that cannot post one', () => {
+    const { file, device } = writtenImage();
+    file.postSync = () => undefined;
+    expect(callsOf(file, () => expect(device.postFlush()).toBeUndefined())).toEqual({ sync: 1 });
+  });
+});
+
 describe('what it asks of the host', () => {
   it('is one call for a read or a write, none for a reset, and two writes and one sync for a flush', () => {
     const { file, device } = writtenImage();

@@ -50,11 +50,20 @@ function runCommand(device, random, zones) {
   const zone = random.pick(ZONES);
   const { now, since, rewritten } = zones.get(zone);
   const becomes = (state) => since.push((zones.get(zone).now = state));
+  const flushed = () =>
+    zones.forEach(({ now }, number) => zones.set(number, { now, since: [now], rewritten: new Set() }));
   const choice = random.below(10);
   if (choice < 2) {
     if (choice === 0 && random.chance(0.1)) device.trim();
     else device.flush();
-    for (const [number, { now }] of zones) zones.set(number, { now, since: [now], rewritten: new Set() });
+    flushed();
+  } else if (choice === 8 && random.chance(0.5)) {
+    // No later command may get ahead of a posted flush.
+    device.postFlush();
+    becomes(EMPTY);
+    device.reset(zone);
+    flushed();
+    zones.get(zone).since.unshift(now);
   } else if (choice === 9 && random.chance(0.5)) {
     device.startFlush?.();
   } else if (choice === 2 || now.isFull) {

@@ -67,6 +67,9 @@ export class UnkindFile implements HostFile {
     this.#earlier.clear();
   }
 
+  /** It does nothing until it is waited for. */
+  postSync = () => ({ isDone: false, wait: () => this.sync() });
+
   powerCut(random: Random) {
     const lossRate = random.pick([0.02, 0.5, 1]);
     for (const [position, versions] of this.#earlier) {

@@ -22,7 +22,7 @@ export class Channel {
   readonly #poll = libc().library.func('int poll(void *, unsigned long, int)');
   readonly #descriptor: number;
   readonly #alarm = libc().library.func('int eventfd(unsigned int, int)')(0, O_CLOEXEC) as number;
-  /** Two of `struct pollfd`. */
+  /** Three of `struct pollfd`. The last is for `wait`. */
   readonly #watched: Int32Array;
 
   constructor(descriptor: number) {
@@ -30,7 +30,7 @@ export class Channel {
     fcntl(descriptor, F_SETFL, 'int', O_NONBLOCK);
     fcntl(descriptor, F_SETFD, 'int', FD_CLOEXEC);
     this.#descriptor = descriptor;
-    this.#watched = Int32Array.of(descriptor, POLLIN, this.#alarm, POLLIN);
+    this.#watched = Int32Array.of(descriptor, POLLIN, this.#alarm, POLLIN, -1, POLLIN);
   }
 
   /** The length of the next request, or `NOTHING`, or `UNMOUNTED`. */
@@ -58,9 +58,10 @@ export class Channel {
     return new Promise((resolve) => this.#write.async(this.#descriptor, notice, notice.length, () => resolve()));
   }
 
-  /** Blocks the thread until there is something to receive. False if the time ran out first. */
-  wait(timeoutMs: number): boolean {
-    return this.#poll(this.#watched, 2, timeoutMs) !== 0;
+  /** Blocks the thread until there is something to receive, or `signal` can be read. False if the time ran out first. */
+  wait(timeoutMs: number, signal = -1): boolean {
+    this.#watched[4] = signal;
+    return this.#poll(this.#watched, 3, timeoutMs) !== 0;
   }
 
   /** As `wait`, but the event loop runs meanwhile. Waking takes longer. */

@@ -1,5 +1,6 @@
 // Requests about a file's bytes. Data goes between the exchange's buffers and the store with no copy in between.
 import { constants } from 'node:fs';
+import { performance } from 'node:perf_hooks';
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkMayAlter } from '../../fs/file-flags.js';
@@ -8,6 +9,7 @@ import { MAX_FILE_BYTES } from '../../fs/limits.js';
 import type { Volume } from '../volume.js';
 import { checkedNode, type Exchange, IN, OUT } from './exchange.js';
 import { type Handlers, type Memory, plain } from './handler.js';
+import { MOST_PARKED_BYTES } from './parked-reads.js';
 import {
   CopyIn,
   FallocateIn,
@@ -24,7 +26,7 @@ const { O_APPEND, O_DIRECT, O_DSYNC, O_NOATIME, O_WRONLY } = constants;
 /** The kernel follows other synchronous writes with an fsync, but not these if they were queued, as by libaio. */
 const DIRECT_AND_SYNCHRONOUS = O_DIRECT | O_DSYNC;
 
-export function dataHandlers(volume: Volume, { pageCache, refusedGrowth, setId }: Memory): Handlers {
+export function dataHandlers(volume: Volume, { pageCache, parkedReads, refusedGrowth, setId }: Memory): Handlers {
   const { filesystem, meter } = volume;
 
   /** The kernel takes any count for success when it writes pages back, so this goes on until an error shows. */
@@ -65,9 +67,18 @@ export function dataHandlers(volume: Volume, { pageCache, refusedGrowth, setId }
         const size = IoIn.size.read(request, IN);
         // A short answer would be taken for the end of the file.
         if (size > MAX_READ_BYTES) throw new Refusal('EINVAL');
+        const offset = IoIn.offset.read(request, IN);
+        const mayPark = exchange.tries === 0 && size <= MOST_PARKED_BYTES;
+        if (mayPark && parkedReads.wantsMore) {
+          filesystem.prefetch(node, offset, size);
+          exchange.isFetching = true;
+          return 0;
+        }
         // A writer has the kernel read the rest of a page.
         const isAccess = (IoIn.openFlags.read(request, IN) & (O_NOATIME | O_WRONLY)) === 0;
-        const bytes = filesystem.read(node, IoIn.offset.read(request, IN), reply.subarray(OUT, OUT + size), isAccess);
+        const startMs = performance.now();
+        const bytes = filesystem.read(node, offset, reply.subarray(OUT, OUT + size), isAccess);
+        if (mayPark) parkedReads.timed(size, performance.now() - startMs);
         if ((IoIn.flags.read(request, IN) & ReadInFlag.Direct) === 0) pageCache.read(node);
         meter.readBytes += bytes;
         return bytes;
@@ -90,7 +101,7 @@ export function dataHandlers(volume: Volume, { pageCache, refusedGrowth, setId }
         const replyEarly = commits ? undefined : exchange.replyEarly;
         const onAccepted = replyEarly && (() => replyEarly(exchange.putSize(data.length)));
         const written = volume.write(node, offset, data, flags, onAccepted);
-        if (commits) filesystem.fsync();
+        exchange.needsCommit = commits;
         if (written >= BLOCK_BYTES && (asked & WriteInFlag.Direct) === 0) pageCache.filled(node);
         if (written < data.length) exchange.awaitDeletions(filesystem);
         return exchange.putSize(written);

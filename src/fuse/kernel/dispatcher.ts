@@ -14,8 +14,10 @@ import { ioctlHandlers } from './ioctl-handlers.js';
 import { nameHandlers } from './name-handlers.js';
 import { openHandlers } from './open-handlers.js';
 import { PageCache } from './page-cache.js';
+import { ParkedReads } from './parked-reads.js';
 import { sessionHandlers } from './session-handlers.js';
 import { SetIdRules } from './set-id.js';
+import { SharedCommits } from './shared-commits.js';
 import { invalidation, Waits } from './waits.js';
 import { InHeader, Opcode, OutHeader } from './wire.js';
 
@@ -38,11 +40,13 @@ interface Route {
   readonly histogram: Histogram;
 }
 
-type Sender = Pick<Channel, 'send' | 'sendInBackground'>;
+type Sender = Pick<Channel, 'send' | 'sendInBackground' | 'wait'>;
 
 export class Dispatcher {
   readonly exchange: Exchange;
   readonly waits: Waits;
+  readonly commits: SharedCommits;
+  readonly parkedReads: ParkedReads;
   readonly #volume: Volume;
   readonly #sender: Sender;
   readonly #traces: boolean;
@@ -56,12 +60,15 @@ export class Dispatcher {
   constructor(volume: Volume, options: MountOptions, sender: Sender) {
     this.exchange = new Exchange(options.allowOther);
     this.waits = new Waits(sender);
+    this.commits = new SharedCommits(volume, () => sender.wait(0));
+    this.parkedReads = new ParkedReads(() => sender.wait(0));
     this.#volume = volume;
     this.#sender = sender;
     this.#traces = volume.log.isLevelEnabled('trace');
     volume.filesystem.onRecounted((inode) => sender.send(invalidation({ inode })));
     const memory = {
       pageCache: new PageCache(),
+      parkedReads: this.parkedReads,
       refusedGrowth: new Set<number>(),
       setId: new SetIdRules(volume.filesystem),
     };
@@ -81,32 +88,53 @@ export class Dispatcher {
     }
   }
 
-  /** Answers the request of this length that lies in the exchange. Returns the time when it was done. */
-  dispatch(length: number, tries = 0): number {
-    const startMs = performance.now();
+  /** Whether something that was put off goes on as soon as the kernel's queue is empty. */
+  get hasBacklog(): boolean {
+    return this.waits.isBehindQueue || this.parkedReads.isReady || this.commits.isReady;
+  }
+
+  /** Lets what has been overtaken often enough go on. */
+  servedRequest(): void {
+    this.waits.servedRequest();
+    this.parkedReads.servedRequest();
+    this.commits.servedRequest();
+  }
+
+  foundQueueEmpty(): void {
+    this.waits.foundQueueEmpty();
+    this.parkedReads.advance();
+    this.commits.advance();
+  }
+
+  /** Takes on the request of this length that lies in the exchange. Returns the time when it was done or put off. */
+  dispatch(length: number, tries = 0, startMs = performance.now()): number {
     if (length < IN) return startMs;
     const opcode = InHeader.opcode.read(this.exchange.request);
     const route = this.#routes[opcode];
     // Before an fsync, what counts is how soon the device starts.
-    const commitsNow = this.#forecast.follows(opcode);
+    const commitsNow = this.#forecast.follows(opcode) && this.commits.isAlone;
     this.exchange.replyEarly = commitsNow ? undefined : this.#reply;
     this.exchange.tries = tries;
-    this.#hasReplied = false;
+    this.#hasReplied = this.exchange.needsCommit = false;
     // ENOSYS makes the kernel stop asking. That is how flush comes to cost nothing, and how create
     // becomes mknod, which no release follows.
     const result = route === undefined ? -ERRNO.ENOSYS : this.#run(route, length);
     if (result === -ERRNO.ENOSPC && !this.#hasReplied) this.exchange.awaitDeletions(this.#volume.filesystem);
-    if (this.#putsOff(length)) return performance.now();
+    if (this.#putsOff(length, startMs)) return performance.now();
+    if (this.exchange.needsCommit && result >= 0) {
+      this.#replyOnceCommitted(route!, result, startMs - this.#owedMs);
+      this.#owedMs = 0;
+      return performance.now();
+    }
     let repliedMs: number | undefined;
     if (commitsNow && result > 0) repliedMs = this.#replyWhileCommitting(result);
     if (!this.#hasReplied && !route?.silent) this.#reply(result);
     if (this.exchange.refusedPages !== undefined) this.waits.untilDropped([this.exchange.refusedPages], () => {});
     this.exchange.refusedPages = undefined;
-    if (this.#traces) this.#trace(route, result);
+    if (this.#traces) this.#trace(this.exchange.request, route, result);
     const endMs = performance.now();
     repliedMs ??= endMs;
-    const owedMs = opcode === Opcode.fsync ? this.#owedMs : 0;
-    if (route !== undefined) this.#volume.meter.record(route.histogram, owedMs + repliedMs - startMs);
+    if (route !== undefined) this.#volume.meter.record(route.histogram, repliedMs - startMs);
     this.#owedMs = endMs - repliedMs;
     return endMs;
   }
@@ -125,8 +153,16 @@ export class Dispatcher {
   }
 
   readonly #reply = (result: number): void => {
+    const { reply, stalePages } = this.exchange;
+    const length = this.#finishReply(result);
+    if (stalePages.length === 0) this.#sender.send(reply, length);
+    else this.#sendOnceDropped(Buffer.from(reply.subarray(0, length)), stalePages.splice(0));
+  };
+
+  /** Returns its length. */
+  #finishReply(result: number): number {
     this.#hasReplied = true;
-    const { request, reply, staleInode, stalePages } = this.exchange;
+    const { request, reply, staleInode } = this.exchange;
     if (staleInode !== 0) this.#sender.send(invalidation({ inode: staleInode }));
     this.exchange.staleInode = 0;
     const length = OUT + Math.max(result, 0);
@@ -134,9 +170,26 @@ export class Dispatcher {
     OutHeader.error.write(reply, 0, Math.min(result, 0));
     OutHeader.uniqueLow.write(reply, 0, InHeader.uniqueLow.read(request));
     OutHeader.uniqueHigh.write(reply, 0, InHeader.uniqueHigh.read(request));
-    if (stalePages.length === 0) this.#sender.send(reply, length);
-    else this.#sendOnceDropped(Buffer.from(reply.subarray(0, length)), stalePages.splice(0));
-  };
+    return length;
+  }
+
+  #replyOnceCommitted(route: Route, result: number, startMs: number): void {
+    const { exchange } = this;
+    let reply = Buffer.from(exchange.reply.subarray(0, this.#finishReply(result)));
+    const ranges = exchange.stalePages.splice(0);
+    const traced = this.#traces && Buffer.from(exchange.request.subarray(0, IN));
+    this.commits.join((error) => {
+      if (error !== 0) {
+        reply = reply.subarray(0, OUT);
+        OutHeader.length.write(reply, 0, OUT);
+        OutHeader.error.write(reply, 0, error);
+      }
+      if (ranges.length === 0) this.#sender.send(reply);
+      else this.#sendOnceDropped(reply, ranges);
+      route.histogram.record(performance.now() - startMs);
+      if (traced) this.#trace(traced, route, error || result);
+    });
+  }
 
   /** Returns when it replied, if it did. A failure sticks, and the fsync reports it. */
   #replyWhileCommitting(result: number): number | undefined {
@@ -153,16 +206,17 @@ export class Dispatcher {
   }
 
   /** True if the handler has asked for that. */
-  #putsOff(length: number): boolean {
+  #putsOff(length: number, startMs: number): boolean {
     const { exchange, waits } = this;
-    const { needsPagesFrom: offset, tries } = exchange;
-    if (offset === undefined && !exchange.triesAgain) return false;
+    const { needsPagesFrom: offset, isFetching, tries } = exchange;
+    if (offset === undefined && !exchange.triesAgain && !isFetching) return false;
     exchange.needsPagesFrom = undefined;
-    exchange.triesAgain = false;
+    exchange.triesAgain = exchange.isFetching = false;
     exchange.stalePages.length = 0;
     const request = Buffer.from(exchange.request.subarray(0, length));
-    const resume = (): void => void this.dispatch(request.copy(exchange.request), tries + 1);
-    if (offset === undefined) waits.behindQueue(resume);
+    const resume = (): void => void this.dispatch(request.copy(exchange.request), tries + 1, startMs);
+    if (isFetching) this.parkedReads.park(resume);
+    else if (offset === undefined) waits.behindQueue(resume);
     else waits.untilDropped([{ inode: exchange.node, offset }], resume);
     return true;
   }
@@ -178,8 +232,7 @@ export class Dispatcher {
     this.waits.untilDropped(ranges, send);
   }
 
-  #trace(route: Route | undefined, result: number): void {
-    const { request } = this.exchange;
+  #trace(request: Buffer, route: Route | undefined, result: number): void {
     const operation = route?.name ?? `opcode ${InHeader.opcode.read(request)}`;
     this.#volume.log.trace(
       { inode: InHeader.node.read(request), caller: InHeader.pid.read(request), result },

@@ -52,7 +52,11 @@ export class Exchange {
   needsPagesFrom: number | undefined;
   /** Set by a handler that is to be called again, once the requests that are queued by now have been read. */
   triesAgain = false;
-  /** How often this request has been put off, in either way. */
+  /** Set by a read whose blocks are on their way from the device. It is called again too. */
+  isFetching = false;
+  /** Set by a handler whose reply must wait until all that has been done so far is durable. */
+  needsCommit = false;
+  /** How often this request has been put off, in any way. */
   tries = 0;
   /** Sends the reply before the handler returns, so that the caller wakes while the work is done. Not always on offer. */
   replyEarly: ((bytes: number) => void) | undefined;

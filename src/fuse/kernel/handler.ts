@@ -1,11 +1,13 @@
 import type { Exchange } from './exchange.js';
 import type { PageCache } from './page-cache.js';
+import type { ParkedReads } from './parked-reads.js';
 import type { SetIdRules } from './set-id.js';
 import type { Opcode } from './wire.js';
 
 /** What the handlers of one mount remember between requests. */
 export interface Memory {
   readonly pageCache: PageCache;
+  readonly parkedReads: ParkedReads;
   /** Files that a direct write failed to extend. The kernel then truncates them to their size, which must free nothing. */
   readonly refusedGrowth: Set<number>;
   readonly setId: SetIdRules;

@@ -1,5 +1,5 @@
-// Serves requests one at a time, on the main thread. The longer it has had none, the more deeply it waits: it polls,
-// then blocks, then sleeps with the event loop running. An idle mount never wakes.
+// Serves requests on the main thread, and what was put off whenever they run out. The longer it has had nothing to
+// do, the more deeply it waits: it polls, then blocks, then sleeps with the event loop running. An idle mount never wakes.
 import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import { setImmediate as eventLoopTurn } from 'node:timers/promises';
@@ -36,14 +36,19 @@ export class RequestLoop {
 
   /** Resolves once the mount is gone, or `stop` was called. */
   async run(): Promise<void> {
-    const { waits } = this.#dispatcher;
+    const dispatcher = this.#dispatcher;
+    const { commits, waits } = dispatcher;
     for (;;) {
       const ranOut = this.#serve();
-      if (waits.notices === 0 && performance.now() >= this.#stoppedMs + (ranOut ? 0 : DRAIN_MS)) return;
+      if (waits.notices === 0 && performance.now() >= this.#stoppedMs + (ranOut ? 0 : DRAIN_MS)) {
+        commits.finish();
+        if (waits.notices === 0) return;
+      }
       const dueMs = ranOut ? this.#work() : Math.min(this.#step(), 0);
       await eventLoopTurn();
-      if (dueMs <= 0 || waits.isBehindQueue) continue;
-      if (waits.notices > 0) await this.#channel.sleep(Math.min(dueMs, BLOCK_MS));
+      if (dueMs <= 0 || dispatcher.hasBacklog) continue;
+      if (commits.flush) this.#channel.wait(IDLE_MS, commits.flush.signal);
+      else if (waits.notices > 0) await this.#channel.sleep(Math.min(dueMs, BLOCK_MS));
       else if (!this.#channel.wait(Math.ceil(Math.min(dueMs, BLOCK_MS))) && dueMs > BLOCK_MS) {
         await this.#channel.sleep(dueMs - BLOCK_MS);
       }
@@ -57,16 +62,17 @@ export class RequestLoop {
 
   /** Answers requests for one turn. True if they ran out first. */
   #serve(): boolean {
-    const { waits } = this.#dispatcher;
+    const dispatcher = this.#dispatcher;
+    const { waits } = dispatcher;
     let now = performance.now();
     for (const start = now; now < start + (waits.notices > 0 ? POLL_MS : TURN_MS);) {
       const length = this.#next(now);
       if (length === UNMOUNTED) this.stop();
       if (length > NOTHING) {
-        now = this.#dispatcher.dispatch(length);
-        waits.servedRequest();
-      } else if (waits.isBehindQueue) {
-        waits.foundQueueEmpty();
+        now = dispatcher.dispatch(length);
+        dispatcher.servedRequest();
+      } else if (dispatcher.hasBacklog) {
+        dispatcher.foundQueueEmpty();
         now = performance.now();
       } else return true;
     }
@@ -74,13 +80,14 @@ export class RequestLoop {
   }
 
   #next(now: number): number {
-    const { request } = this.#dispatcher.exchange;
-    const { waits } = this.#dispatcher;
-    if (waits.notices > 0 || waits.isBehindQueue) return this.#channel.receive(request);
+    const dispatcher = this.#dispatcher;
+    const { commits, exchange, waits } = dispatcher;
+    const { request } = exchange;
+    if (waits.notices > 0 || dispatcher.hasBacklog) return this.#channel.receive(request);
     if (this.#mayPoll && --this.#pollsToSkip < 0) {
       do {
         const length = this.#channel.receive(request);
-        if (length !== NOTHING) {
+        if (length !== NOTHING || commits.isReady) {
           this.#pollsToSkip = this.#backoff = 0;
           return length;
         }
@@ -88,14 +95,14 @@ export class RequestLoop {
       this.#pollsToSkip = this.#backoff;
       this.#backoff = Math.min(2 * this.#backoff + 1, MOST_SKIPPED_POLLS);
     }
-    return this.#channel.wait(IDLE_MS) ? this.#channel.receive(request) : NOTHING;
+    return this.#channel.wait(IDLE_MS, commits.flush?.signal) ? this.#channel.receive(request) : NOTHING;
   }
 
   /** Works in the background for one turn, or until a request comes. Returns as `step` does. */
   #work(): number {
     for (const end = performance.now() + TURN_MS; ;) {
       const dueMs = this.#step();
-      if (dueMs > 0 || performance.now() > end || this.#channel.wait(0)) return dueMs;
+      if (dueMs > 0 || performance.now() > end || this.#dispatcher.hasBacklog || this.#channel.wait(0)) return dueMs;
     }
   }
 }

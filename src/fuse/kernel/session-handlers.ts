@@ -26,7 +26,7 @@ const CONGESTED_REQUESTS = 48;
 export function sessionHandlers({ filesystem, options }: Volume): Handlers {
   const all = Object.values(Capability).reduce((flags, flag) => flags | flag);
   const wanted = options.writebackCache ? all : all & ~Capability.WritebackCache;
-  const commit = plain(() => filesystem.fsync());
+  const commit = plain((exchange) => void (exchange.needsCommit = true));
   return {
     init: {
       takes: InitIn,

@@ -7,6 +7,7 @@ import type { AnchorWriter } from '../../log/anchor.js';
 import { FRAME_PAYLOAD_BYTES, type RunPointer } from '../../log/frame.js';
 import type { Journal } from '../../log/journal.js';
 import { ZONE_ENTRY_BYTES } from '../../log/zone-table.js';
+import type { PostedFlush, ZonedDevice } from '../../zns/device.js';
 import type { Engine } from '../engine.js';
 import { CheckpointSteps } from './checkpoint-steps.js';
 
@@ -78,19 +79,18 @@ export class Committer {
   }
 
   commit(meanwhile?: () => void): void {
-    if (this.#changedAt === undefined) return;
-    const { device } = this.#engine.log.medium;
-    const written = this.#steps?.isWritten ? this.#steps : undefined;
-    if (written) this.#journal.giveUpEarlierZones();
-    this.#appendRun();
-    if (meanwhile !== undefined) {
-      device.startFlush?.();
-      meanwhile();
-    }
-    device.flush();
-    if (written) this.#anchorAt(written.finish());
-    this.#finish();
-    this.#unsealedAt = this.#options.now();
+    this.#commit((device) => {
+      if (meanwhile !== undefined) {
+        device.startFlush?.();
+        meanwhile();
+      }
+      device.flush();
+    });
+  }
+
+  /** As `commit`, but the flush may still be out. The device lets nothing overtake it, so all goes on as if it were done. */
+  post(): PostedFlush | undefined {
+    return this.#commit((device) => (device.postFlush ? device.postFlush() : void device.flush()));
   }
 
   /** All of one, in the place of any that is under way. It carries up to so many tails. */
@@ -140,6 +140,19 @@ export class Committer {
     if (commitWaitMs === 0) this.commit();
     else if (sealWaitMs === 0) this.#seal();
     return Math.min(commitWaitMs, sealWaitMs);
+  }
+
+  #commit<Result>(flush: (device: ZonedDevice) => Result): Result | undefined {
+    const { device } = this.#engine.log.medium;
+    if (this.#changedAt === undefined) return void device.awaitFlush?.();
+    const written = this.#steps?.isWritten ? this.#steps : undefined;
+    if (written) this.#journal.giveUpEarlierZones();
+    this.#appendRun();
+    const result = flush(device);
+    if (written) this.#anchorAt(written.finish());
+    this.#finish();
+    this.#unsealedAt = this.#options.now();
+    return result;
   }
 
   #waitMs(since: number | undefined, delayMs: number): number {

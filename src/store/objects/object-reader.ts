@@ -43,6 +43,23 @@ export class ObjectReader {
     }
   }
 
+  prefetch(object: number, firstBlock: number, endBlock: number): void {
+    const { device } = this.#engine.log.medium;
+    if (device.prefetch === undefined) return;
+    const fetch = () => {
+      for (let block = firstBlock; block < endBlock; block += BATCH_BLOCKS) {
+        const count = Math.min(BATCH_BLOCKS, endBlock - block);
+        this.#lookUp(object, block, count);
+        for (let from = 0, to; from < count; from = to) {
+          to = this.#endOfStretch(from, count);
+          if (this.#entries[from]!.state === State.Stored) device.prefetch?.(...this.#blocksOfStretch(from, to));
+        }
+      }
+    };
+    // The read that gets to the damage will report it.
+    unlessDamaged(fetch, () => {});
+  }
+
   /** How many blocks of the range take space already. */
   countPresent(object: number, firstBlock: number, endBlock: number): number {
     const { buffer, frees, map } = this.#engine;
@@ -129,26 +146,12 @@ export class ObjectReader {
   }
 
   #fetchAhead(object: number, start: number, end: number): void {
-    const { device } = this.#engine.log.medium;
-    if (device.prefetch === undefined) return;
     const [first, wanted] = this.#readAhead.follow(
       object,
       Math.floor(start / BLOCK_BYTES),
       Math.floor(end / BLOCK_BYTES),
     );
-    const endBlock = Math.min(wanted, OBJECT_BLOCK_LIMIT);
-    const fetch = () => {
-      for (let block = first; block < endBlock; block += BATCH_BLOCKS) {
-        const count = Math.min(BATCH_BLOCKS, endBlock - block);
-        this.#lookUp(object, block, count);
-        for (let from = 0, to; from < count; from = to) {
-          to = this.#endOfStretch(from, count);
-          if (this.#entries[from]!.state === State.Stored) device.prefetch?.(...this.#blocksOfStretch(from, to));
-        }
-      }
-    };
-    // The read that gets to the damage will report it.
-    unlessDamaged(fetch, () => {});
+    this.prefetch(object, first, Math.min(wanted, OBJECT_BLOCK_LIMIT));
   }
 
   /** How far the pieces that were looked up follow each other on the device. A block that is not there stands alone. */
