@@ -2,8 +2,8 @@
 // writes nothing.
 import { Refusal } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import type { ObjectCounts } from '../store/contract.js';
-import { FileType, type Inode, InodeFlag, withoutSetId } from './inode.js';
+import type { FileTraits, ObjectCounts } from '../store/contract.js';
+import { FileFlag, FileType, type Inode, InodeFlag, withoutSetId } from './inode.js';
 import { MAX_FILE_BLOCKS, MAX_FILE_BYTES } from './limits.js';
 import type { Parts } from './parts.js';
 import { CAPABILITY, type XattrSet } from './xattrs.js';
@@ -73,7 +73,7 @@ export class Contents {
           }
         : undefined;
     inodes.operate('keep', () => {
-      inode.blocks += store.write(inode.number, offset, prefix(data, length), accept);
+      inode.blocks += store.write(inode.number, offset, prefix(data, length), accept, traitsOf(inode));
       inode.size = size;
       this.#changed(inode, xattrs, flags);
     });
@@ -158,8 +158,8 @@ export class Contents {
     const [firstBlock, endBlock] = [headEnd / BLOCK_BYTES, tailStart / BLOCK_BYTES];
     if (keepsSpace) store.blank(inode.number, firstBlock, endBlock);
     else inode.blocks -= store.discard(inode.number, firstBlock, endBlock, countsOf(inode));
-    if (hasHead) store.write(inode.number, offset, ZEROS.subarray(0, headEnd - offset));
-    if (hasTail) store.write(inode.number, tailStart, ZEROS.subarray(0, end - tailStart));
+    if (hasHead) store.write(inode.number, offset, ZEROS.subarray(0, headEnd - offset), undefined, traitsOf(inode));
+    if (hasTail) store.write(inode.number, tailStart, ZEROS.subarray(0, end - tailStart), undefined, traitsOf(inode));
   }
 
   /** For part of one block. */
@@ -190,6 +190,10 @@ export function checkOffset(offset: number): void {
 
 function countsOf({ blocks, size }: Inode): ObjectCounts {
   return { blocks, endBlock: Math.ceil(size / BLOCK_BYTES) };
+}
+
+function traitsOf({ fileFlags }: Inode): FileTraits {
+  return { compresses: (fileFlags & FileFlag.NoCompression) === 0 };
 }
 
 function modeAfter({ mode }: Inode, flags: number): number {

@@ -105,3 +105,16 @@ test('the birth time stays, and an inode that has none never grows', () => {
   expect([fs.getattr(file).birth, fs.getattr(other).birth]).toEqual([birth, undefined]);
   expect([cellBytes(file), cellBytes(other), fs.getattr(other).fileFlags]).toEqual([59, 51, NoDump]);
 });
+
+test('what is written under the no-compression flag is stored as it is, and a directory hands the flag on', () => {
+  const savedBy = (name: string, parent: number) => {
+    const before = volume.store.stats().savings.compressedBytes;
+    volume.writeFile(name, Buffer.alloc(16 * 4096, `the text of ${name}`), parent);
+    fs.fsync();
+    return volume.store.stats().savings.compressedBytes - before;
+  };
+  fs.fsync();
+  fs.setFileFlags(folder, NoCompression);
+  expect(savedBy('kept', folder)).toBe(0);
+  expect(savedBy('packed', ROOT)).toBeGreaterThan(15 * 4096);
+});
