@@ -13,6 +13,8 @@ export interface MountOptions {
   commitSeconds: number;
   driver: (typeof DRIVERS)[number];
   writebackCache: boolean;
+  /** Has the kernel ask before each open, so that a protected file can refuse it. */
+  checksOpens?: boolean;
   /** Every command waits as long as it would on this drive. */
   model?: DriveModel;
   logFile?: string;

@@ -1,11 +1,20 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../tools.js';
-import { ALICE, lacksRoot, until } from './fixture.js';
+import { ALICE, lacksRoot, makeVolume, until } from './fixture.js';
 import * as sys from './system-calls.js';
 import { onEachMount } from './variants.js';
 
 describe.skipIf(lacksRoot() || lacks('chattr'))('file flags', () => onEachMount(define, { except: 'fuse-native' }));
+
+test.skipIf(lacksRoot() || lacks('chattr'))('under check-open, a protected file refuses the open itself', () => {
+  const volume = makeVolume().mount('check-open');
+  volume.run('touch fixed log; chattr +i fixed; chattr +a log');
+  const opening = (name) =>
+    ['r', 'r+', 'a'].map((mode) => sys.errnoOf(() => sys.withFile(volume.path(name), mode, () => {})));
+  expect(opening('fixed')).toEqual(['no error', 'EPERM', 'EPERM']);
+  expect(opening('log')).toEqual(['no error', 'EPERM', 'no error']);
+});
 
 function define({ at, run, attempt, remount }) {
   const refused = (script, user) => expect(attempt(script, user).status, script).not.toBe(0);

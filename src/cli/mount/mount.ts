@@ -56,6 +56,7 @@ function checkOptions(options: MountOptions): void {
   }
   if (options.driver === 'kernel') return;
   if (options.writebackCache) throw new UsageError('fuse-native has no writeback-cache; use driver=kernel');
+  if (options.checksOpens) throw new UsageError('fuse-native has no check-open; use driver=kernel');
   if (options.blockDevice) throw new UsageError('fuse-native has no blkdev; use driver=kernel');
   if (!options.symfollow) throw new UsageError('fuse-native has no nosymfollow; use driver=kernel');
   if (options.allowOther) {

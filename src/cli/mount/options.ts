@@ -96,6 +96,7 @@ export const OPTIONS: ReadonlyMap<string, OptionDefinition> = new Map(
     driver: valued('driver', 'name', choice(DRIVERS), `${DRIVERS.join(' or ')} (default: kernel)`),
     'writeback-cache': flag({ writebackCache: true }, 'let the kernel gather writes'),
     model: valued('model', 'drive', parserOf(loadDriveModel), 'wait as this drive would: zn540, or a JSON file'),
+    'check-open': flag({ checksOpens: true }, 'refuse to open immutable and append-only files for writing'),
     'log-file': valued('logFile', 'file', (text) => resolve(text), 'where the daemon logs'),
     'log-level': valued('logLevel', 'level', choice(LOG_LEVELS), `${LOG_LEVELS.join(', ')} (default: info)`),
     ro: flag({ readOnly: true }, 'write nothing to the image'),

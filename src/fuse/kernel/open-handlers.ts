@@ -19,7 +19,7 @@ export function openHandlers({ filesystem, options }: Volume): Handlers {
       takes: OpenIn,
       handle(exchange) {
         // The write-back cache would take a forbidden write, and the refusal would come too late.
-        if (!seesReads() && !exchange.hasWritebackCache) return -ERRNO.ENOSYS;
+        if (!seesReads() && !exchange.hasWritebackCache && !options.checksOpens) return -ERRNO.ENOSYS;
         const asked = OpenIn.flags.read(exchange.request, IN);
         let flags: number = seesReads() ? 0 : OpenOutFlag.KeepCache;
         if (asked & (O_WRONLY | O_RDWR)) {
