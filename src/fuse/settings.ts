@@ -1,4 +1,5 @@
 // What a daemon is started with. It travels as JSON, and has been checked before it gets here.
+import type { COMPRESSIONS } from '../store/data-options.js';
 import type { DriveModel } from '../zns/timing/drive-model.js';
 
 export const DRIVERS = ['kernel', 'fuse-native'] as const;
@@ -8,6 +9,8 @@ export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', '
 export interface MountOptions {
   placement: string;
   victim: string;
+  compression: (typeof COMPRESSIONS)[number];
+  bufferBytes: number;
   cacheBytes: number;
   cachePolicy: string;
   commitSeconds: number;

@@ -47,14 +47,14 @@ export class Volume {
 
   constructor(device: ZonedDevice, given: MountOptions, log: Logger, { imageId, onNotice }: VolumeContext = {}) {
     const options = (this.options = { ...given });
-    const { readOnly, placement, victim, cacheBytes, cachePolicy, model } = options;
+    const { readOnly, placement, victim, compression, bufferBytes, cacheBytes, cachePolicy, model } = options;
     const onProblem = (message: string): void => log.error(message);
     this.log = log;
     this.#device = device;
     this.store = Store.open(model ? new TimedDevice(device, model) : device, {
       now: () => performance.now(),
       commitIntervalMs: options.commitSeconds * 1000,
-      ...{ readOnly, placement, victim, cacheBytes, cachePolicy, onProblem },
+      ...{ readOnly, placement, victim, compression, bufferBytes, cacheBytes, cachePolicy, onProblem },
       onNotice(message) {
         log.warn(message);
         onNotice?.(message);

@@ -7,6 +7,7 @@ import { CACHE_POLICY_NAMES } from '../index/cache/registry.js';
 import { LEAST_CACHE_BYTES, MOST_CACHE_BYTES } from '../index/cache/sizes.js';
 import { PLACEMENT_NAMES } from '../log/placement/registry.js';
 import { VICTIM_NAMES } from '../log/victim/registry.js';
+import { COMPRESSIONS, MOST_BUFFER_BYTES } from '../store/data-options.js';
 import type { FormatOptions, OpenOptions } from './types.js';
 
 type Check = (name: string, value: unknown) => void;
@@ -64,6 +65,8 @@ export const checkOpenOptions = optionsChecker<OpenOptions>({
   readOnly: flag,
   placement: oneOf(PLACEMENT_NAMES),
   victim: oneOf(VICTIM_NAMES),
+  compression: oneOf(COMPRESSIONS),
+  bufferBytes: (name, value) => inRange(name, value, 0, MOST_BUFFER_BYTES),
   cacheBytes: (name, value) => inRange(name, value, LEAST_CACHE_BYTES, MOST_CACHE_BYTES),
   cachePolicy: oneOf(CACHE_POLICY_NAMES),
 });

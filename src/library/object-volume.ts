@@ -34,7 +34,12 @@ export class ObjectVolume implements Volume {
     const onProblem = (message: string) => process.emitWarning(message, 'VarveWarning');
     this.#device = openDevice(path, { readOnly: options.readOnly, onProblem });
     try {
-      this.#store = Store.open(this.#device, { ...options, now: () => performance.now(), onProblem });
+      this.#store = Store.open(this.#device, {
+        ...options,
+        now: () => performance.now(),
+        onProblem,
+        onNotice: onProblem,
+      });
       this.#filesystem = new Filesystem(this.#store, { now: Date.now, atime: 'noatime', onProblem });
     } catch (error) {
       this.#device.release();
@@ -106,8 +111,8 @@ export class ObjectVolume implements Volume {
 
   stats(): VolumeStats {
     return this.#attempt('count', () => {
-      const { writes, writeAmplification } = this.#store.stats();
-      return { space: this.#store.space(), writes, writeAmplification };
+      const { writes, savings, writeAmplification } = this.#store.stats();
+      return { space: this.#store.space(), writes, savings, writeAmplification };
     });
   }
 

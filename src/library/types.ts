@@ -18,6 +18,8 @@ export interface OpenOptions {
   readOnly?: boolean;
   placement?: string;
   victim?: string;
+  compression?: 'zstd' | 'none';
+  bufferBytes?: number;
   cacheBytes?: number;
   cachePolicy?: string;
 }
@@ -34,6 +36,7 @@ export interface VolumeStats {
     deviceBytes: number;
     requestedBytes: number;
   };
+  savings: { absorbedBytes: number; compressedBytes: number; unchangedBytes: number; clonedBytes: number };
   writeAmplification: number;
 }
 

@@ -20,6 +20,8 @@ test('what is meant for mount(8) and systemd is passed over', () => {
 test.each([
   ['cache', /needs a value/],
   ['cache=1K', /from 256 KiB/],
+  ['buffer=3G', /to 2 GiB/],
+  ['compress=lz4', /zstd/],
   ['commit=-1', /give a number/],
   ['ro=1', /takes no value/],
   ['constructor', /unknown mount option/],

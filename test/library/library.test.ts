@@ -123,12 +123,27 @@ test('bad arguments are refused, and change nothing', () => {
   expect(volume.objects()).toEqual([]);
 });
 
+test.each([
+  [{}, true, true],
+  [{ compression: 'none' }, false, true],
+  [{ bufferBytes: 0 }, true, false],
+])('the options %o decide what is saved', (options, compresses, absorbs) => {
+  const volume = openVolume(fresh(), options);
+  for (const byte of [1, 2]) volume.write('a', 0, filled(byte));
+  volume.commit();
+  const { compressedBytes, absorbedBytes } = volume.stats().savings;
+  volume.close();
+  expect([compressedBytes > 0, absorbedBytes > 0]).toEqual([compresses, absorbs]);
+});
+
 test('bad options name the way out', () => {
   const path = fresh();
   expect(() => openVolume(path, { readonly: true })).toThrow('did you mean readOnly?');
   expect(() => openVolume(path, { placement: 'sepbti' })).toThrow('did you mean sepbit?');
   expect(() => openVolume(path, { cacheBytes: 1 })).toThrow(RangeError);
   expect(() => formatVolume(path, { force: 'no' })).toThrow(TypeError);
+  expect(() => openVolume(path, { bufferBytes: 2 ** 32 })).toThrow(RangeError);
+  expect(() => openVolume(path, { compression: 'lz4' })).toThrow(RangeError);
   expect(() => formatVolume(path, null)).toThrow(TypeError);
   expect(() => formatVolume(path)).toThrow(withCode('EINVAL'));
   expect(() => formatVolume(path)).toThrow('force: true');

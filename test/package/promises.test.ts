@@ -11,7 +11,8 @@ const { OPTIONS } = await import('../../dist/cli/mount/options.js');
 const FLAGS = {
   mkfs: '--size --zone-size --zone-capacity --max-active --force',
   mount: `-f --foreground -o --options --create --placement --victim --cache --cache-policy --commit --driver
-    --writeback-cache --log-file --log-level --ro --allow_other --noatime --suid --dev --noexec`,
+    --writeback-cache --log-file --log-level --ro --allow_other --noatime --suid --dev --noexec
+    --compress --buffer --blkdev --model --sync --dirsync --remount -s`,
   umount: '',
   fsck: '--json --repair',
   gc: '--json',
@@ -26,7 +27,8 @@ const FLAGS = {
 };
 
 const MOUNT_OPTIONS = `placement victim cache cache-policy commit driver writeback-cache log-file log-level ro rw
-  allow_other noatime relatime strictatime suid dev nosuid nodev noexec defaults nofail _netdev noauto`;
+  allow_other noatime relatime strictatime suid dev nosuid nodev noexec defaults nofail _netdev noauto
+  compress buffer blkdev model sync dirsync remount`;
 
 /** The keys under each path of `stats --json`. */
 const STATS_KEYS = {
@@ -34,6 +36,8 @@ const STATS_KEYS = {
   geometry: 'zoneCount zoneSizeBytes zoneCapacityBytes maxActiveZones',
   space: 'deviceBytes usableBytes usedBytes freeZones',
   writes: 'dataBytes gcBytes indexBytes journalBytes otherBytes deviceBytes requestedBytes',
+  savings: 'absorbedBytes compressedBytes unchangedBytes clonedBytes',
+  buffer: 'waitingBytes limitBytes',
   placement: 'policy',
   'placement.classes.0': 'writtenBytes liveBytes zones collectedZones collectedLiveBytes',
   collector: 'victim collectedZones',
@@ -49,7 +53,7 @@ const METRICS = `info mounted failed device_bytes usable_bytes used_bytes zones 
   index_node_splits_total index_block_splits_total index_cleansings_total index_sectors_written_total index_nodes
   index_ghost_nodes index_height cache_hits_total cache_misses_total cache_frames cache_dirty_frames
   cache_clean_target_frames journal_records_total journal_runs_total journal_checkpoints_total journal_buffered_bytes
-  request_duration_seconds`;
+  request_duration_seconds saved_bytes_total buffer_waiting_bytes buffer_limit_bytes`;
 
 const json = (...words) => JSON.parse(succeed(runVarve([...words, '--json'])));
 
@@ -130,7 +134,7 @@ describe.skipIf(lacksFuse())('on a volume', () => {
       0: 'zone state stream startBytes capacityBytes writtenBytes liveBytes resets',
     });
     expectKeys(json('info', volume.path('file')), {
-      '': 'path inode sizeBytes',
+      '': 'path inode sizeBytes storedBytes',
       'extents.0': 'firstBlock blockCount state address zone class ageBlocks',
     });
     expectKeys(json('gc', volume.directory), { '': 'collectedZones copiedBytes freedBytes trimmedBytes' });

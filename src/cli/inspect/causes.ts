@@ -1,4 +1,4 @@
-import type { Writes } from '../../store/stats.js';
+import type { Savings, Writes } from '../../store/stats.js';
 
 /** Why bytes reach the device. Together they make `deviceBytes`. */
 export const CAUSES = [
@@ -9,9 +9,16 @@ export const CAUSES = [
   { key: 'otherBytes', name: 'padding', colour: 'gray', meaning: 'padding, summaries and anchors' },
 ] as const;
 
-export function writesBetween(before: Writes, after: Writes): Writes {
-  const keys = Object.keys(after) as (keyof Writes)[];
-  return Object.fromEntries(keys.map((key) => [key, after[key] - before[key]])) as Record<keyof Writes, number>;
+/** Why bytes that were asked for never reach it. */
+export const SAVINGS = [
+  { key: 'absorbedBytes', name: 'absorbed', meaning: 'overwritten or deleted while in memory' },
+  { key: 'compressedBytes', name: 'compressed', meaning: 'squeezed out, or zeros' },
+  { key: 'unchangedBytes', name: 'unchanged', meaning: 'written as they already were' },
+] as const;
+
+export function growthOf<Counts extends Writes | Savings>(before: Counts, after: Counts): Counts {
+  const keys = Object.keys(after) as (keyof Counts)[];
+  return Object.fromEntries(keys.map((key) => [key, Number(after[key]) - Number(before[key])])) as unknown as Counts;
 }
 
 /** Bytes on the device for each byte requested, and a dash where none were. */

@@ -17,8 +17,10 @@ export function describeFile({ path, inode, sizeBytes, extents }: FileMap): stri
   const byPlace = new Map<string, number>();
   const byAge = new Map<number, number>();
   let extentCount = 0;
+  let storedBytes = 0;
   for (const extent of extents) {
     if (extentCount++ < LISTED_EXTENTS) listed.push(extent);
+    storedBytes += extent.storedBytes;
     tally(byPlace, placeOf(extent), extent);
     if (extent.zone === null) continue;
     zones.add(extent.zone);
@@ -30,7 +32,7 @@ export function describeFile({ path, inode, sizeBytes, extents }: FileMap): stri
   const heading = `${paint('bold', escapeControls(path))}  inode ${inode}, ${formatSize(sizeBytes)}`;
   if (extentCount === 0) return `${heading}, no blocks`;
   const sections = [
-    `${heading}, ${countOf(extentCount, 'extents')} in ${countOf(zones.size, 'zones')}`,
+    `${heading}, stored as ${formatSize(storedBytes)}, ${countOf(extentCount, 'extents')} in ${countOf(zones.size, 'zones')}`,
     shares('Class', byPlace, (place) => paintStream(place === 'lost' ? 'failed' : place, place.replace('-', ' '))),
     byAge.size > 0 &&
       shares('Age, in bytes written to the volume since', byAge, (limit) => `under ${formatSize(limit)}`),
@@ -59,12 +61,13 @@ function extentTable(extents: readonly Extent[], extentCount: number): string {
   const rows = extents.map((extent) => [
     String(extent.firstBlock),
     String(extent.blockCount),
+    formatSize(extent.storedBytes),
     String(extent.address ?? '-'),
     String(extent.zone ?? '-'),
     String(extent.class ?? extent.state),
     extent.zone === null ? '-' : formatSize(extent.ageBlocks * BLOCK_BYTES),
   ]);
-  const listing = table(['block', 'length', 'address', 'zone', 'class', 'age'], rows, 'r');
+  const listing = table(['block', 'length', 'stored', 'address', 'zone', 'class', 'age'], rows, 'r');
   const more = extentCount - extents.length;
   return more > 0 ? `${listing}\nand ${formatCount(more)} more; --json lists them all` : listing;
 }

@@ -39,14 +39,16 @@ function onMount(path: string): FileMap {
 async function printAsJson({ extents, ...file }: FileMap): Promise<void> {
   let text = JSON.stringify({ ...file, extents: [] }, null, 2).replace(/]\n}$/, '');
   let separator = '';
+  let storedBytes = 0;
   for (const extent of extents) {
     text += `${separator}\n    ${JSON.stringify(extent)}`;
     separator = ',';
+    storedBytes += extent.storedBytes;
     if (text.length < 65536) continue;
     if (!process.stdout.write(text) && !(await drains())) return;
     text = '';
   }
-  print(`${text}\n  ]\n}`);
+  print(`${text}\n  ],\n  "storedBytes": ${storedBytes}\n}`);
 }
 
 function drains(): Promise<boolean> {

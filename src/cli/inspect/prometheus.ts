@@ -1,7 +1,7 @@
 // Prometheus's text format. Client libraries make their own counts, and cannot print a histogram counted elsewhere.
 import type { Latency } from '../../fuse/control/protocol.js';
 import type { ClassStats } from '../../store/stats.js';
-import { CAUSES } from './causes.js';
+import { CAUSES, SAVINGS } from './causes.js';
 import type { VolumeStats } from './source.js';
 
 type Labels = Record<string, string | number>;
@@ -37,6 +37,7 @@ function metricsOf(stats: VolumeStats): Metric[] {
   const { geometry, space, writes, placement, collector, index, cache, delayedWrites } = stats;
   const byClass = (key: keyof ClassStats) => placement.classes.map((one, at): Sample => [one[key], { class: at + 1 }]);
   const byCause = CAUSES.map(({ key, name }): Sample => [writes[key], { cause: name }]);
+  const byReason = SAVINGS.map(({ key, name }): Sample => [stats.savings[key], { reason: name }]);
   const policies = { placement: placement.policy, victim: collector.victim ?? '', cache_policy: cache.policy ?? '' };
   return [
     ['info', 'The policies in use.', [[1, policies]]],
@@ -50,6 +51,9 @@ function metricsOf(stats: VolumeStats): Metric[] {
     ['requested_bytes_total', 'What applications asked to write.', writes.requestedBytes],
     ['written_bytes_total', 'What was written to the device, by cause.', byCause],
     ['device_written_bytes_total', 'What was written to the device, counted at its interface.', writes.deviceBytes],
+    ['saved_bytes_total', 'What was asked for and never written, by reason.', byReason],
+    ['buffer_waiting_bytes', 'Written data that is in memory only.', stats.buffer.waitingBytes],
+    ['buffer_limit_bytes', 'How much written data may wait in memory.', stats.buffer.limitBytes],
     ['write_amplification_ratio', 'Device bytes per byte requested, since mkfs.', stats.writeAmplification],
     ['read_bytes_total', 'File bytes read since the mount.', stats.readBytes],
     ['class_written_bytes_total', 'What was written to each placement class.', byClass('writtenBytes')],

@@ -33,11 +33,12 @@ export async function inspect<Result>(path: string, ask: (source: Source) => Res
   );
 }
 
-/** The victim policy and the cache in `stats` are this command's own, and say nothing about the image. */
+/** The victim policy, the buffer and the cache in `stats` are this command's own, and say nothing about the image. */
 function statsOfImage(stats: StoreStats): VolumeStats {
   return {
     pid: null,
     ...stats,
+    buffer: { waitingBytes: 0, limitBytes: 0 },
     collector: { ...stats.collector, victim: null },
     cache: { ...stats.cache, policy: null, frames: 0, dirtyFrames: 0, cleanTarget: 0 },
     readBytes: 0,

@@ -1,26 +1,25 @@
 // The sections of `varve stats`. Together they fit 80 columns by 24 lines.
 import { formatSize } from '../../base/size.js';
-import type { Writes } from '../../store/stats.js';
+import type { Savings, Writes } from '../../store/stats.js';
 import { bar } from '../output/bar.js';
 import { paint } from '../output/colour.js';
 import { table } from '../output/table.js';
 import { countOf, escapeControls, formatCount, formatPercent } from '../output/text.js';
-import { CAUSES, formatAmplification } from './causes.js';
+import { CAUSES, formatAmplification, SAVINGS } from './causes.js';
 import type { VolumeStats } from './source.js';
 import { paintStream } from './stream-colour.js';
 
 export function summary(name: string, stats: VolumeStats): string {
   const { writes } = stats;
+  const { waitingBytes } = stats.buffer;
   return [
     heading(name, stats),
-    '',
     `${paint('bold', `Write amplification ${formatAmplification(writes.deviceBytes, writes)}`)}  ` +
       `${formatSize(writes.deviceBytes)} written for ${formatSize(writes.requestedBytes)} requested`,
     causeTable(writes, formatSize),
-    '',
+    savingsLine(stats.savings, formatSize) + (waitingBytes > 0 ? `; ${formatSize(waitingBytes)} waits` : ''),
     spaceLine(stats),
     classTable(stats),
-    '',
     indexLines(stats),
   ].join('\n');
 }
@@ -40,6 +39,10 @@ export function causeTable(writes: Writes, amount: (bytes: number) => string): s
     paint(colour, bar(writes[key] / writes.deviceBytes, 40).trimEnd()),
   ]);
   return table([], rows, 'lrrl');
+}
+
+export function savingsLine(savings: Savings, amount: (bytes: number) => string): string {
+  return labelled('Saved', SAVINGS.map(({ key, name }) => `${amount(savings[key])} ${name}`).join(', '));
 }
 
 export function spaceLine({ space: { usedBytes, usableBytes, freeZones } }: VolumeStats): string {

@@ -6,10 +6,10 @@ import { isTerminal, paint } from '../output/colour.js';
 import { onQuitKey } from '../output/quit-key.js';
 import { table } from '../output/table.js';
 import { formatCount, formatPercent, print, warn } from '../output/text.js';
-import { formatAmplification, writesBetween } from './causes.js';
+import { formatAmplification, growthOf } from './causes.js';
 import { latencyTable } from './latency.js';
 import type { VolumeStats } from './source.js';
-import { causeTable, heading, labelled, spaceLine } from './summary.js';
+import { causeTable, heading, labelled, savingsLine, spaceLine } from './summary.js';
 
 const MOST_OPERATIONS = 7;
 const [HOME, CLEAR_LINE, CLEAR_BELOW] = ['\x1b[H', '\x1b[K', '\x1b[J'];
@@ -61,7 +61,7 @@ function show(screen: string): void {
 }
 
 export function rates(name: string, before: VolumeStats, after: VolumeStats, seconds: number): string {
-  const writes = writesBetween(before.writes, after.writes);
+  const writes = growthOf(before.writes, after.writes);
   const grown = (read: (stats: VolumeStats) => number) => read(after) - read(before);
   const bytesRate = (bytes: number) => `${formatSize(bytes / seconds)}/s`;
   const rate = (read: (stats: VolumeStats) => number, unit: string) =>
@@ -88,6 +88,7 @@ export function rates(name: string, before: VolumeStats, after: VolumeStats, sec
     causeTable(writes, bytesRate),
     '',
     labelled('Traffic', traffic.join(', ')),
+    savingsLine(growthOf(before.savings, after.savings), bytesRate),
     labelled('Work', work.join(', ')),
     spaceLine(after),
     '',

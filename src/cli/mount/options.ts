@@ -5,6 +5,7 @@ import { formatSize, MIB } from '../../base/size.js';
 import { suggest } from '../../base/suggest.js';
 import { CONTEXT_OPTIONS, DRIVERS, LOG_LEVELS, type MountOptions } from '../../fuse/settings.js';
 import { LEAST_CACHE_BYTES, MOST_CACHE_BYTES } from '../../index/cache/sizes.js';
+import { COMPRESSIONS, DEFAULT_BUFFER_BYTES, MOST_BUFFER_BYTES } from '../../store/data-options.js';
 import { loadDriveModel } from '../../zns/timing/drive-model.js';
 import { UsageError } from '../definition.js';
 import { choice, number, parserOf, size } from '../parsers.js';
@@ -12,6 +13,8 @@ import { choice, number, parserOf, size } from '../parsers.js';
 export const DEFAULT_OPTIONS: Readonly<MountOptions> = {
   placement: 'sepbit',
   victim: 'cost-benefit',
+  compression: 'zstd',
+  bufferBytes: DEFAULT_BUFFER_BYTES,
   cacheBytes: 64 * MIB,
   cachePolicy: 'fd-buffer',
   commitSeconds: 5,
@@ -85,6 +88,8 @@ export const OPTIONS: ReadonlyMap<string, OptionDefinition> = new Map(
   Object.entries({
     placement: valued('placement', 'policy', String, 'how blocks are sorted into zones (default: sepbit)'),
     victim: valued('victim', 'policy', String, 'which zone is collected next (default: cost-benefit)'),
+    compress: valued('compression', 'method', choice(COMPRESSIONS), `${COMPRESSIONS.join(' or ')} (default: zstd)`),
+    buffer: valued('bufferBytes', 'size', sizeIn(0, MOST_BUFFER_BYTES), 'memory where writes wait (default: 32M)'),
     cache: valued(
       'cacheBytes',
       'size',

@@ -1,9 +1,9 @@
 // Charts of totals.
 import * as Plot from '@observablehq/plot';
 import { formatSize } from '../../base/size.js';
-import type { Writes } from '../../store/stats.js';
+import type { Savings, Writes } from '../../store/stats.js';
 import type { VolumeStats } from '../inspect/source.js';
-import { CAUSES } from '../inspect/causes.js';
+import { CAUSES, SAVINGS } from '../inspect/causes.js';
 import { countOf, formatPercent } from '../output/text.js';
 import { colourOf, draw, section, type Series } from './drawing.js';
 import type { Markup } from './markup.js';
@@ -21,7 +21,7 @@ function barChart(description: string, bars: readonly Bar[]): Markup {
   return draw(description, () => ({
     height: 32 * bars.length + 8,
     margin: 4,
-    marginLeft: 72,
+    marginLeft: 84,
     marginRight: 116,
     x: { domain: [0, 1], axis: null, clamp: true },
     y: { domain: bars.map(({ name }) => name), label: null, tickSize: 0, padding: 0.25 },
@@ -47,6 +47,20 @@ export function causeChart(writes: Writes): Markup {
     `Shares of the ${formatSize(writes.deviceBytes)} that reached the device.`,
     barChart(title, bars),
   );
+}
+
+export function savingsChart(savings: Savings, { requestedBytes }: Writes, buffer: VolumeStats['buffer']): Markup {
+  const bars = SAVINGS.map(({ key, name, meaning }) => ({
+    name,
+    colour: 'index',
+    share: savings[key] / (requestedBytes || 1),
+    label: `${formatSize(savings[key])} · ${formatPercent(savings[key], requestedBytes, 1)}`,
+    hint: meaning,
+  }));
+  const title = 'Bytes never written';
+  const waiting = ` The write buffer holds ${formatSize(buffer.waitingBytes)} of ${formatSize(buffer.limitBytes)}.`;
+  const note = `Shares of the ${formatSize(requestedBytes)} requested.${buffer.limitBytes > 0 ? waiting : ''}`;
+  return section(title, note, barChart(title, bars));
 }
 
 /** Counts from `before` on, or from mkfs on. */

@@ -2,11 +2,11 @@
 import { formatSize } from '../../base/size.js';
 import { VERSION } from '../../base/version.js';
 import type { ZoneStats } from '../../store/stats.js';
-import { formatAmplification, writesBetween } from '../inspect/causes.js';
+import { formatAmplification, growthOf } from '../inspect/causes.js';
 import { formatSeconds, latencyTable } from '../inspect/latency.js';
 import type { VolumeStats } from '../inspect/source.js';
 import { escapeControls, formatCount, formatPercent } from '../output/text.js';
-import { cacheBars, causeChart, collectionChart } from './bar-charts.js';
+import { cacheBars, causeChart, collectionChart, savingsChart } from './bar-charts.js';
 import { section } from './drawing.js';
 import { html, type Markup } from './markup.js';
 import { STYLE } from './style.js';
@@ -34,7 +34,7 @@ const SEPBIT_CLASSES = ' 1 and 2 take short- and long-lived writes, 3 copies fro
 
 export function page({ name, stats, zones, run }: Report): string {
   const before = run?.samples[0]!.stats;
-  const writes = before ? writesBetween(before.writes, stats.writes) : stats.writes;
+  const writes = before ? growthOf(before.writes, stats.writes) : stats.writes;
   const { geometry, space, placement, collector } = stats;
   const figures = {
     'Write amplification': formatAmplification(writes.deviceBytes, writes),
@@ -48,6 +48,7 @@ export function page({ name, stats, zones, run }: Report): string {
   const sections = [
     run ? [throughputChart(run.samples), amplificationChart(run.samples)] : [],
     causeChart(writes),
+    savingsChart(before ? growthOf(before.savings, stats.savings) : stats.savings, writes, stats.buffer),
     collectionChart(stats, before),
     zoneChart(zones),
     run ? cacheChart(run.samples) : stats.pid !== null && cacheBars(stats),

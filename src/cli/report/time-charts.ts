@@ -1,7 +1,7 @@
 // Charts over the time that a command ran.
 import * as Plot from '@observablehq/plot';
 import { formatSize, MIB } from '../../base/size.js';
-import { CAUSES, formatAmplification, writesBetween } from '../inspect/causes.js';
+import { CAUSES, formatAmplification, growthOf } from '../inspect/causes.js';
 import { cacheNote } from './bar-charts.js';
 import { colourOf, draw, legend, section, type Series } from './drawing.js';
 import type { Markup } from './markup.js';
@@ -16,7 +16,7 @@ function intervalsOf(samples: readonly Sample[]) {
     return {
       from: before.seconds,
       to: after.seconds,
-      writes: writesBetween(before.stats.writes, after.stats.writes),
+      writes: growthOf(before.stats.writes, after.stats.writes),
       readBytes: after.stats.readBytes - before.stats.readBytes,
     };
   });
@@ -59,7 +59,7 @@ export function throughputChart(samples: readonly Sample[]): Markup {
       lines.map(({ one, steps }) => Plot.line(steps, { stroke: colourOf(one) })),
     ]),
   );
-  const { requestedBytes } = writesBetween(samples[0]!.stats.writes, samples.at(-1)!.stats.writes);
+  const { requestedBytes } = growthOf(samples[0]!.stats.writes, samples.at(-1)!.stats.writes);
   const mean = formatSize(requestedBytes / samples.at(-1)!.seconds);
   return section('Throughput', `Applications wrote ${mean}/s on average.`, chart, legend(series));
 }
@@ -79,7 +79,7 @@ export function amplificationChart(samples: readonly Sample[]): Markup {
     })),
   );
   const soFar = samples
-    .map(({ seconds, stats }) => ({ seconds, writes: writesBetween(samples[0]!.stats.writes, stats.writes) }))
+    .map(({ seconds, stats }) => ({ seconds, writes: growthOf(samples[0]!.stats.writes, stats.writes) }))
     .filter(({ writes }) => writes.requestedBytes > 0)
     .map(({ seconds, writes }) => [seconds, writes.deviceBytes / writes.requestedBytes] as const);
   const totals = busy.map(({ writes }) => writes.deviceBytes / writes.requestedBytes).sort((a, b) => a - b);

@@ -29,8 +29,8 @@ describe.skipIf(lacksFuse() || lacks('fio'))('a volume that has been collecting'
     expect(lines.length).toBeLessThan(24);
     expect(Math.max(...lines.slice(1).map((line) => line.length))).toBeLessThanOrEqual(80);
     expect(writes.gcBytes).toBeGreaterThan(0);
-    expect(lines[2]).toContain('for 100 MiB requested');
-    expect(lines[4]).toMatch(new RegExp(`collection .* ${(writes.gcBytes / writes.requestedBytes).toFixed(2)} `));
+    expect(lines[1]).toContain('for 100 MiB requested');
+    expect(lines[3]).toMatch(new RegExp(`collection .* ${(writes.gcBytes / writes.requestedBytes).toFixed(2)} `));
   });
 
   test('a mounted image answers through its daemon', () => {

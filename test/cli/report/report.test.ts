@@ -14,6 +14,7 @@ const CHARTS = [
   'Throughput',
   'Write amplification',
   'Written bytes by cause',
+  'Bytes never written',
   'Live share of collected zones',
   'Zone map',
   'Cache split',
