@@ -95,7 +95,10 @@ export class TestVolume {
   }
 
   unmount() {
-    succeed(runVarve(['umount', this.directory]));
+    const result = runVarve(['umount', this.directory]);
+    succeed(result);
+    // A mount namespace that another test has just made holds a copy of every mount.
+    if (result.stderr.includes('mount namespace')) spawnSync('flock', ['--wait', '120', this.image, 'true']);
   }
 
   remount(options) {

@@ -4,6 +4,8 @@ import { shell, succeed } from './fixture.js';
 
 /** The checkout and Node are bound where any user can reach them, and `as` runs a command as one. */
 const PRELUDE = String.raw`
+  # The copies of other tests' mounts would keep their daemons running.
+  umount --all --internal-only --lazy --no-canonicalize --types fuse.varve,fuseblk.varve 2> /dev/null || true
   mkdir project tools layers state
   mount --bind "$1" project
   touch tools/node; mount --bind "$2" tools/node
