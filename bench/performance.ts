@@ -1,24 +1,30 @@
-// npm run bench [-- [speed] [steady] [scale] [--json] [--rounds N] [--dir FOLDER]]
+// npm run bench [-- [speed] [steady] [scale] [drives] [files] [--sizes 100G,1T] [--json] [--rounds N] [--dir FOLDER]]
 import { cpus, release, tmpdir, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { installSystemPackages, LOAD_TOOLS } from '../scripts/lib/setup.js';
 import { type Part, part } from './lib/part.js';
 import { userPath } from './lib/volume.js';
+import { DEFAULT_SIZES, measureDrives, measureFiles, printDrives, printFiles } from './performance/large.js';
 import { measureScale, printScale } from './performance/scale.js';
 import { measureSpeed, printSpeed } from './performance/speed.js';
 import { measureSteadyState, printSteadyState } from './performance/steady.js';
 
-const PARTS: Record<string, Part<{ parent: string; rounds: number }>> = {
+const PARTS: Record<string, Part<{ parent: string; rounds: number; sizes: string[] }>> = {
   speed: part(measureSpeed, printSpeed),
   steady: part(measureSteadyState, printSteadyState),
   scale: part(measureScale, printScale),
+  drives: part(measureDrives, printDrives),
+  files: part(measureFiles, printFiles),
 };
+/** These run with `scale`, and can be run without it. */
+const PARTS_OF_SCALE = ['drives', 'files'];
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     json: { type: 'boolean' },
     rounds: { type: 'string', default: '3' },
+    sizes: { type: 'string', default: DEFAULT_SIZES },
     dir: { type: 'string', default: tmpdir() },
   },
 });
@@ -32,9 +38,10 @@ const processor = `${cpus().length} × ${cpus()[0]?.model}`;
 const machine = `${processor}, ${Math.round(totalmem() / 2 ** 30)} GiB, Linux ${release()}, Node ${process.version}`;
 const results: Record<string, unknown> = { machine };
 if (!values.json) console.log(machine);
-for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
+const asked = positionals.flatMap((name) => (name === 'scale' ? [name, ...PARTS_OF_SCALE] : name));
+for (const name of new Set(asked.length > 0 ? asked : Object.keys(PARTS))) {
   results[name] = await PARTS[name]!(
-    { parent: userPath(values.dir), rounds: Number(values.rounds) },
+    { parent: userPath(values.dir), rounds: Number(values.rounds), sizes: values.sizes.split(',') },
     values.json === true,
   );
 }

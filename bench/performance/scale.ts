@@ -6,30 +6,13 @@ import { totalmem } from 'node:os';
 import { join } from 'node:path';
 import { run, say } from '../../scripts/lib/run.js';
 import { fio } from '../lib/fio.js';
+import { killAndMount, millisecondsOf, peakMemoryMib } from '../lib/measure.js';
 import { figure, median, printTable } from '../lib/table.js';
 import { varve, Volume, withVolume } from '../lib/volume.js';
 
 const FILES = 1_000_000;
 const FILE_MIB = 16 * 1024;
 const WATCH_DELETE_MS = 5000;
-
-function millisecondsOf(work: () => void): number {
-  const startedAt = performance.now();
-  work();
-  return performance.now() - startedAt;
-}
-
-function peakMemoryMib(volume: Volume): number {
-  const status = fs.readFileSync(`/proc/${volume.stats().pid}/status`, 'utf8');
-  return Number(/VmHWM:\s*(\d+)/.exec(status)![1]) / 1024;
-}
-
-/** Returns how long the mount after the kill took. */
-function killAndMount(volume: Volume): number {
-  process.kill(volume.stats().pid, 'SIGKILL');
-  volume.unmount();
-  return millisecondsOf(() => volume.mount());
-}
 
 function measureDirectory(parent: string, count: number) {
   say(`A directory of ${figure(count)} files`);
