@@ -58,6 +58,7 @@ export function* collectNow(parts: Parts, progress: CollectionProgress): Generat
     committer.commit();
     progress.collectedZones++;
   }
+  upkeep.settle();
   if (!committer.hasCheckpointStep) committer.beginCheckpoint();
   while (committer.hasCheckpointStep && upkeep.idle()) yield;
   committer.commit();

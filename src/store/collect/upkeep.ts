@@ -160,7 +160,7 @@ export class Upkeep {
   #keepBounds(): boolean {
     const engine = this.#engine;
     const committer = this.#committer;
-    if (committer.isJournalLong) committer.beginCheckpoint();
+    if (committer.isJournalLong && (!committer.isStateLarge || this.#canWriteIndex())) committer.beginCheckpoint();
     else if (committer.isCheckpointBehind && this.#canWriteIndex()) committer.stepCheckpoint();
     else if (committer.isRunLong) this.#commit();
     else if (engine.log.unflushed.bytes > MAX_UNFLUSHED_BYTES) engine.log.flush();

@@ -65,6 +65,12 @@ export class Committer {
     return (this.#journal.runBytes > 0 || this.#steps !== undefined) && this.#journal.filledCount > 0;
   }
 
+  /** Whether a checkpoint takes steps. */
+  get isStateLarge(): boolean {
+    const { index } = this.#engine;
+    return index.checkpointBytes >= index.sliceBytes;
+  }
+
   get hasCheckpointStep(): boolean {
     return this.#steps?.isWritten === false;
   }
@@ -99,7 +105,7 @@ export class Committer {
     const journal = this.#journal;
     this.beforeCommit();
     engine.log.padTails(tails, BLOCK_BYTES);
-    const isLarge = this.#isStateLarge;
+    const isLarge = this.isStateLarge;
     // A reader that comes from an earlier anchor passes over a spread checkpoint, so the runs must lack nothing.
     if (isLarge && journal.hasChain) this.#forceCommit();
     journal.beginCheckpoint();
@@ -109,15 +115,17 @@ export class Committer {
     this.#finish();
   }
 
-  /** Makes a checkpoint if that is quick, or if the last has found no room for its steps. Otherwise it begins one. */
+  /** Makes a checkpoint if that is quick, or if the last has found no room for its steps. Otherwise it takes a first step. */
   beginCheckpoint(): void {
     const engine = this.#engine;
-    if (!this.#isStateLarge || this.hasCheckpointStep) return this.checkpoint();
+    if (!this.isStateLarge || this.hasCheckpointStep) return this.checkpoint();
     this.commit();
     while (this.#journal.isAtLink || engine.log.zones.dead.size > 0) this.#forceCommit();
     this.#journal.beginCheckpoint();
     engine.counters.checkpoints++;
     this.#steps = new CheckpointSteps(engine, this.#journal);
+    // The anchor will point here, so no run may come before the first frame.
+    this.stepCheckpoint();
   }
 
   /** It may take a zone. */
@@ -178,11 +186,6 @@ export class Committer {
     this.#run.length = 0;
     engine.encode(this.#run, false);
     this.#journal.appendRun(this.#run.view());
-  }
-
-  get #isStateLarge(): boolean {
-    const { index } = this.#engine;
-    return index.checkpointBytes >= index.sliceBytes;
   }
 
   #forceCommit(): void {
