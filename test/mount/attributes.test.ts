@@ -35,6 +35,10 @@ onEachMount(({ at, run, remount, isNative }) => {
     expect(stat('file')).toMatchObject({ atimeNs: nanoseconds(atime), mtimeNs: nanoseconds(mtime) });
   });
 
+  test.skipIf(isNative)('a file asks for writes of 16 KiB, and takes space by 4 KiB', () => {
+    expect(run("echo text > file; sync file; stat -c '%o %b' file; stat -f -c %S .")).toBe('16384 8\n4096\n');
+  });
+
   test.skipIf(isNative)('one time can be set alone', () => {
     run('touch -d @1000 file');
     sys.setTimes(at('file'), undefined, [2000, 0]);

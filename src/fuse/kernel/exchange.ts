@@ -1,7 +1,7 @@
 // One request and its reply. The same two buffers serve every request, and no length in a request is trusted.
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
-import { type Attributes, type Caller, type Filesystem, ROOT, type Timestamp } from '../../fs/filesystem.js';
+import { type Attributes, type Caller, type Filesystem, FileType, ROOT, type Timestamp } from '../../fs/filesystem.js';
 import { OBJECT_LIMIT } from '../../store/keys.js';
 import { type Credentials, credentialsOfProcess, credentialsOfUser, UNKNOWN_ID } from './credentials.js';
 import {
@@ -25,6 +25,8 @@ export const OUT = OutHeader.byteLength;
 
 /** Every change passes through the kernel, so what it caches never goes stale. */
 const VALID_SECONDS = 365 * 24 * 60 * 60;
+/** Libraries size their buffers by `st_blksize`, and each write is a request. Some databases size their pages by it. */
+const PREFERRED_IO_BYTES = 4 * BLOCK_BYTES;
 const SECTORS_PER_BLOCK = BLOCK_BYTES / 512;
 
 /** Part of an inode in the kernel's cache. With no length, it goes on to the end. */
@@ -178,7 +180,7 @@ function writeShared(fields: typeof Attr | typeof StatxOut, reply: Buffer, at: n
   fields.links.write(reply, at, inode.links);
   fields.uid.write(reply, at, inode.uid);
   fields.gid.write(reply, at, inode.gid);
-  fields.blockBytes.write(reply, at, BLOCK_BYTES);
+  fields.blockBytes.write(reply, at, inode.type === FileType.Regular ? PREFERRED_IO_BYTES : BLOCK_BYTES);
 }
 
 function writeAttr(reply: Buffer, at: number, inode: Attributes): void {
