@@ -11,8 +11,8 @@ import type { Engine } from '../../dist/store/engine.js';
 import { keyOf, Kind } from '../../dist/store/keys.js';
 import { savedBytesOf } from '../../dist/store/objects/block-map.js';
 import { MARK_BYTES } from '../../dist/store/objects/chunk.js';
-import { Entry, State } from '../../dist/store/objects/entry.js';
-import { MAX_ENTRY_BYTES, writeSpan } from '../../dist/store/objects/span.js';
+import { State } from '../../dist/store/objects/entry.js';
+import { MAX_ENTRY_BYTES } from '../../dist/store/objects/span.js';
 import { Store } from '../../dist/store/store.js';
 import type { ZonedDevice } from '../../dist/zns/device.js';
 import { AgedTree } from './aged-tree.js';
@@ -76,23 +76,44 @@ function takeZones(engine: Engine, object: number, blockCount: number): Scatter 
   return scatter;
 }
 
+/** A span of one whole block, as `writeSpan` would write it but several times as fast. Returns where it ends. */
+function writeShortSpan(out: DataView, at: number, position: number, time: number, address: number, sum: number) {
+  const [timeHigh, addressHigh] = [(time / 2 ** 32) | 0, (address / 2 ** 32) | 0];
+  const [isLate, isFar] = [timeHigh > 0, addressHigh > 0xff];
+  out.setUint16(at, position | (State.Stored << 10) | (isLate ? 1 << 13 : 0) | (isFar ? 1 << 15 : 0), true);
+  out.setInt32(at + 2, time | 0, true);
+  out.setUint16(at + 6, timeHigh, true);
+  at += isLate ? 8 : 6;
+  out.setInt32(at, address | 0, true);
+  out.setInt32(at + 4, addressHigh, true);
+  at += isFar ? 7 : 5;
+  out.setInt32(at, sum, true);
+  return at + 4;
+}
+
 /** The values of the file's chunks, in order. It keeps the accounts of the map and the zones. */
 function* chunksOf({ log, map }: Engine, scatter: Scatter, sum: number): Generator<Buffer> {
-  const { plan, slotCount, slotsPerZone, stride } = scatter;
-  const entry = Object.assign(new Entry(), { state: State.Stored, bytes: BLOCK_BYTES, checksum: sum });
-  const entries = new Array<Entry>(map.chunkBlocks).fill(entry);
-  const value = Buffer.alloc(MARK_BYTES + map.chunkBlocks * MAX_ENTRY_BYTES);
+  const { plan, slotsPerZone, stride } = scatter;
+  const value = Buffer.from(new ArrayBuffer(MARK_BYTES + map.chunkBlocks * MAX_ENTRY_BYTES));
+  const view = new DataView(value.buffer);
   const liveBlocks = new Uint32Array(plan.zoneCount);
-  for (let block = 0, slot = 0; block < plan.blockCount; block += map.chunkBlocks) {
+  const [zoneStride, slotStride] = [Math.floor(stride / slotsPerZone), stride % slotsPerZone];
+  let [place, slot] = [0, 0];
+  const nextChunk = () => {
     let length = MARK_BYTES;
     for (let position = 0; position < map.chunkBlocks; position++) {
-      const place = Math.floor(slot / slotsPerZone);
       liveBlocks[place]!++;
-      entry.address = scatter.addressOf(place, slot - place * slotsPerZone) * BLOCK_BYTES;
-      entry.writtenAt = slot;
-      length = writeSpan(entries, position, position + 1, value, length);
-      slot += slot + stride < slotCount ? stride : stride - slotCount;
+      const address = scatter.addressOf(place, slot) * BLOCK_BYTES;
+      length = writeShortSpan(view, length, position, place * slotsPerZone + slot, address, sum | 0);
+      slot += slotStride;
+      place += zoneStride + (slot < slotsPerZone ? 0 : 1);
+      if (slot >= slotsPerZone) slot -= slotsPerZone;
+      if (place >= plan.zoneCount) place -= plan.zoneCount;
     }
+    return length;
+  };
+  for (let block = 0; block < plan.blockCount; block += map.chunkBlocks) {
+    const length = nextChunk();
     map.entryCount += map.chunkBlocks;
     map.savedBytes += savedBytesOf({ bitmap: -1, length });
     yield value.subarray(0, length);

@@ -50,7 +50,7 @@ export class Scatter {
   /** For a slot of the file's zone with this place among them. */
   addressOf(place: number, slotInZone: number): number {
     const start = (this.plan.firstZone + place) * this.#geometry.zoneSizeBlocks;
-    return start + slotInZone + Math.floor(slotInZone / INTERVAL_SLOTS);
+    return start + slotInZone + ((slotInZone / INTERVAL_SLOTS) | 0);
   }
 
   /** A slot that no block has now names one that has moved on. */
