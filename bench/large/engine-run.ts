@@ -17,7 +17,7 @@ import { FRESH_BLOCK, MetadataDevice, STORED_BLOCK } from './metadata-device.js'
 /** As often as a busy daemon does background work. */
 const TURN_MS = 20;
 const WARMING_WRITES = 1000;
-const MEASURED_WRITES = 10_000;
+const MEASURED_WRITES = 5000;
 const IDLE_RECORDS_PER_OPERATION = 1000;
 
 function peakMemoryMib(): number {

@@ -13,6 +13,8 @@ import { CheckpointSteps } from './checkpoint-steps.js';
 
 /** The last run is sealed if no other follows within this. */
 const SEAL_DELAY_MS = 1000;
+/** A mount takes about so many times as long over a byte of records as over a byte of a checkpoint. */
+const REPLAY_WEIGHT = 4;
 /** About what a small run takes beside the index's part, the owners and the tails. */
 const RUN_FIXED_BYTES = 400;
 
@@ -56,8 +58,9 @@ export class Committer {
   /** The journal shrinks once what is obsolete in it outweighs what a checkpoint would keep. */
   get isJournalLong(): boolean {
     const { budget, index } = this.#engine;
-    const { runBytes } = this.#journal;
-    return runBytes > budget.journalBytes && runBytes > budget.checkpointBytes(index.checkpointBytes);
+    const { payloadBytes, runBytes } = this.#journal;
+    const weight = Math.max(runBytes, REPLAY_WEIGHT * payloadBytes);
+    return runBytes > budget.journalBytes && weight > budget.checkpointBytes(index.checkpointBytes);
   }
 
   /** Whether a checkpoint would give back zones that runs have filled. */
