@@ -1,15 +1,12 @@
-// The placement policies in the fast model, with cost-benefit victims, and `adaptive` against `sepbit`.
+// The placement policies in the fast model, and `adaptive` with `settled` against `sepbit` with `cost-benefit`.
 import { basename } from 'node:path';
-import { Random } from '../../dist/base/random.js';
 import type { ReplayRow } from '../../dist/lab/replay/replay.js';
-import { shuffled } from '../../dist/lab/shuffle.js';
-import { Zipf } from '../../dist/lab/zipf.js';
+import { syntheticTrace } from '../../dist/lab/traces/synthetic.js';
 import { say } from '../../scripts/lib/run.js';
 import { printTable } from '../lib/table.js';
 import { varve } from '../lib/volume.js';
 
 const BLOCKS = 2 ** 18;
-const REWRITES = 10 * BLOCKS;
 /** Each phase has a new hot set. */
 const SYNTHETIC = {
   uniform: { skew: 0, phases: 1 },
@@ -17,6 +14,7 @@ const SYNTHETIC = {
   'zipf-1.0': { skew: 1, phases: 1 },
   shifting: { skew: 1, phases: 4 },
 };
+const LOGS = { '15% garbage': [], '90% full': ['--fill', '90%'] };
 
 export interface Trace {
   readonly path: string;
@@ -26,47 +24,45 @@ export interface Trace {
 export function measureTraces({ traces }: { traces: Trace[] }) {
   const measure = (name: string, path: string, segmentSize: string, input?: Buffer) => {
     say(`Replaying ${name}`);
-    const flags = ['--json', '--victim', 'cost-benefit', '--segment-size', segmentSize];
-    return { segmentSize, rows: JSON.parse(varve(['replay', path, ...flags], { input })) as ReplayRow[] };
+    const replay = (...flags: string[]) =>
+      JSON.parse(varve(['replay', path, '--json', '--segment-size', segmentSize, ...flags], { input })) as ReplayRow[];
+    const rows = replay('--victim', 'cost-benefit');
+    const contests = Object.entries(LOGS).map(([log, flags]) => {
+      const baseline = flags.length > 0 ? replay(...flags, '--placement', 'sepbit', '--victim', 'cost-benefit') : rows;
+      const [adaptive] = replay(...flags, '--placement', 'adaptive', '--victim', 'settled');
+      return { log, sepbit: baseline.find(({ placement }) => placement === 'sepbit')!, adaptive: adaptive! };
+    });
+    return { name, isGiven: input === undefined, segmentSize, rows, contests };
   };
-  const given = traces.map(({ path, segmentSize }) => ({ name: basename(path), ...measure(path, path, segmentSize) }));
-  const results = [];
-  for (const [name, shape] of Object.entries(SYNTHETIC)) {
-    results.push({ name, ...measure(name, '-', '4M', generate(shape)) });
-  }
-  return [...results, ...given];
-}
-
-/** One sequential fill, then rewrites of one block each, in the Alibaba layout. */
-function generate({ skew, phases }: { skew: number; phases: number }): Buffer {
-  const random = new Random(1);
-  const zipf = new Zipf(BLOCKS, skew);
-  const pieces: Buffer[] = [];
-  let time = 0;
-  const write = (count: number, blockAt: (index: number) => number) => {
-    const lines = Array.from({ length: count }, (_, index) => `0,W,${blockAt(index) * 4096},4096,${time++}\n`);
-    pieces.push(Buffer.from(lines.join('')));
-  };
-  write(BLOCKS, (index) => index);
-  for (let phase = 0; phase < phases; phase++) {
-    const blockOfRank = shuffled(BLOCKS, random);
-    for (let left = REWRITES / phases; left > 0; left -= BLOCKS) {
-      write(Math.min(left, BLOCKS), () => blockOfRank[zipf.draw(random)]!);
-    }
-  }
-  return Buffer.concat(pieces);
+  const given = traces.map(({ path, segmentSize }) => measure(basename(path), path, segmentSize));
+  const synthetic = Object.entries(SYNTHETIC).map(([name, shape]) => {
+    const texts = syntheticTrace({ ...shape, blocks: BLOCKS, rewrites: 10 * BLOCKS, seed: 1 });
+    return measure(name, '-', '4M', Buffer.concat(Array.from(texts, (text) => Buffer.from(text))));
+  });
+  return [...synthetic, ...given];
 }
 
 export function printTraces(results: ReturnType<typeof measureTraces>): void {
-  const placements = results[0]!.rows.map(({ placement }) => placement);
-  const signed = (share: number) =>
-    Number.isFinite(share) ? `${share > 0 ? '+' : ''}${(100 * share).toFixed(1)}%` : '-';
+  const amplification = (row: ReplayRow) => row.writeAmplification.toFixed(3);
   printTable(
-    ['WA', 'Segment', ...placements, 'Copies, adaptive against sepbit'],
-    results.map(({ name, segmentSize, rows }) => {
-      const { adaptive, sepbit } = Object.fromEntries(rows.map((row) => [row.placement, row]));
-      const copies = adaptive!.gcBlocks / sepbit!.gcBlocks - 1;
-      return [name, segmentSize, ...rows.map((row) => row.writeAmplification.toFixed(3)), signed(copies)];
-    }),
+    ['WA, with cost-benefit', 'Segment', ...results[0]!.rows.map(({ placement }) => placement)],
+    results.map(({ name, segmentSize, rows }) => [name, segmentSize, ...rows.map(amplification)]),
   );
+  for (const [index, log] of Object.keys(LOGS).entries()) {
+    const ratios: number[] = [];
+    const rows = results.map(({ name, isGiven, contests }) => {
+      const { sepbit, adaptive } = contests[index]!;
+      const copies = adaptive.gcBlocks / sepbit.gcBlocks;
+      if (isGiven && copies > 0 && copies < Infinity) ratios.push(copies);
+      const written = adaptive.writeAmplification / sepbit.writeAmplification;
+      return [name, amplification(sepbit), amplification(adaptive), change(written), change(copies)];
+    });
+    const mean = Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length);
+    if (ratios.length > 1) rows.push([`Geometric mean of ${ratios.length} given`, '', '', '', change(mean)]);
+    printTable([`WA, ${log}`, 'sepbit, cost-benefit', 'adaptive, settled', 'Writes', 'Copies'], rows);
+  }
+}
+
+function change(ratio: number): string {
+  return Number.isFinite(ratio) ? `${ratio > 1 ? '+' : ''}${(100 * (ratio - 1)).toFixed(1)}%` : '-';
 }

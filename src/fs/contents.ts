@@ -4,6 +4,7 @@ import { Refusal } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { FileTraits, ObjectCounts } from '../store/contract.js';
 import { FileFlag, FileType, type Inode, InodeFlag, withoutSetId } from './inode.js';
+import { groupOf, NO_VERDICT } from './lifetimes/verdict.js';
 import { MAX_FILE_BLOCKS, MAX_FILE_BYTES } from './limits.js';
 import type { Parts } from './parts.js';
 import { CAPABILITY, type XattrSet } from './xattrs.js';
@@ -73,7 +74,10 @@ export class Contents {
           }
         : undefined;
     inodes.operate('keep', () => {
-      inode.blocks += store.write(inode.number, offset, prefix(data, length), accept, traitsOf(inode));
+      const { lifetimes } = inodes;
+      const lifetime = lifetimes ? (lifetimes.written(inode.number, length) ?? inode.lifetime) : NO_VERDICT;
+      inode.blocks += store.write(inode.number, offset, prefix(data, length), accept, traitsOf(inode, lifetime));
+      inode.lifetime = lifetime;
       inode.size = size;
       this.#changed(inode, xattrs, flags);
     });
@@ -192,8 +196,8 @@ function countsOf({ blocks, size }: Inode): ObjectCounts {
   return { blocks, endBlock: Math.ceil(size / BLOCK_BYTES) };
 }
 
-function traitsOf({ fileFlags }: Inode): FileTraits {
-  return { compresses: (fileFlags & FileFlag.NoCompression) === 0 };
+function traitsOf(inode: Inode, lifetime = inode.lifetime): FileTraits {
+  return { compresses: (inode.fileFlags & FileFlag.NoCompression) === 0, lifetimeGroup: groupOf(lifetime) };
 }
 
 function modeAfter({ mode }: Inode, flags: number): number {

@@ -55,6 +55,7 @@ export function createInode(
     if (name === undefined) orphans.prepare(inode);
 
     inodes.insert(inode);
+    if (type === FileType.Regular) inodes.lifetimes?.created(inode.number, parent.number, name);
     if (typeof content !== 'number') putLongValue(store, inode.number, CellKind.Target, content);
     if (acls) xattrs.put(inode, acls);
     if (slot === undefined) {

@@ -21,6 +21,7 @@ import {
   TYPE_MASK,
 } from './inode.js';
 import { InodeTable } from './inode-table.js';
+import { FileLifetimes } from './lifetimes/file-lifetimes.js';
 import { MAX_FILE_BYTES, MAX_NAME_BYTES, MAX_TARGET_BYTES } from './limits.js';
 import { readLongValue } from './long-value.js';
 import { directoryOf, link, lookup, remove } from './namespace.js';
@@ -44,6 +45,8 @@ export interface FilesystemOptions {
   readonly atime?: 'relatime' | 'noatime' | 'strictatime' | undefined;
   /** False for `nodiratime`. */
   readonly directoryAtime?: boolean | undefined;
+  /** False leaves placement blind to files. It is read once. */
+  readonly fileLifetimes?: boolean | undefined;
   /** Told of damage that no caller is told of. */
   readonly onProblem?: ((message: string) => void) | undefined;
 }
@@ -69,7 +72,9 @@ export class Filesystem {
 
   /** Frees the orphans that the last mount left. */
   constructor(store: ObjectStore, options: FilesystemOptions) {
-    const inodes = new InodeTable(store, options.now);
+    const learns = store.usesGroups && options.fileLifetimes !== false;
+    const lifetimes = learns ? new FileLifetimes(store.space().usableBytes / BLOCK_BYTES) : undefined;
+    const inodes = new InodeTable(store, options.now, lifetimes);
     const orphans = new Orphans(store, inodes, options.onProblem);
     this.#parts = { store, inodes, orphans, directories: new Directories(store), xattrs: new Xattrs(store, inodes) };
     this.#contents = new Contents(this.#parts);

@@ -5,6 +5,7 @@ import { u48 } from '../base/layout.js';
 import type { Intent, ObjectStore } from '../store/contract.js';
 import { CellKind, VOLUME } from './cells.js';
 import { decodeInode, type Inode, putInode, type Timestamp, timestampOf } from './inode.js';
+import type { FileLifetimes } from './lifetimes/file-lifetimes.js';
 
 /** A rename changes two directories and two inodes, and the count has a cell too. */
 const MAX_CHANGED_AT_ONCE = 5;
@@ -12,6 +13,8 @@ const MAX_CHANGED_AT_ONCE = 5;
 export class InodeTable {
   /** Hears of an inode whose count of blocks has changed outside any call. */
   onRecounted: (inode: number) => void = () => {};
+  /** It hears of every change to a file's blocks. */
+  readonly lifetimes: FileLifetimes | undefined;
   /** Undefined while its cell cannot be read. */
   #count: number | undefined;
   #countChanged = false;
@@ -20,7 +23,8 @@ export class InodeTable {
   readonly #changed = new Map<number, Inode>();
   #last: Inode | undefined;
 
-  constructor(store: ObjectStore, now: () => number) {
+  constructor(store: ObjectStore, now: () => number, lifetimes?: FileLifetimes) {
+    this.lifetimes = lifetimes;
     this.#store = store;
     this.#now = now;
     store.beforeCommit = () => this.#putChanged();
@@ -79,6 +83,7 @@ export class InodeTable {
 
   save(inode: Inode): void {
     this.#changed.set(inode.number, (this.#last = inode));
+    this.lifetimes?.resized(inode.number, inode.blocks);
   }
 
   /** Saves an inode whose contents have changed. */
@@ -98,6 +103,7 @@ export class InodeTable {
     this.#changed.delete(inode.number);
     this.#last = undefined;
     this.#addToCount(-1);
+    this.lifetimes?.removed(inode.number);
   }
 
   #addToCount(inodes: number): void {

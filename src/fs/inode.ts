@@ -4,6 +4,7 @@ import { layout, u16, u32, u40, u48, u8 } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { ObjectStore } from '../store/contract.js';
 import { CellKind } from './cells.js';
+import { NO_VERDICT } from './lifetimes/verdict.js';
 import { MAX_FILE_BYTES, MAX_SECONDS, MIN_SECONDS } from './limits.js';
 
 export const TYPE_MASK = 0o170000;
@@ -56,6 +57,7 @@ const Cell = layout({
   ctimeFraction: u32,
   birthSeconds: u32,
   birthFraction: u32,
+  lifetime: u16,
 });
 export const INODE_BYTES = Cell.byteLength;
 const SHORT_BYTES = Cell.birthSeconds.offset;
@@ -87,6 +89,8 @@ export class Inode {
   ctime = EPOCH;
   /** Unknown for an inode of format 1, and for one that a repair has rebuilt. */
   birth: Timestamp | undefined = undefined;
+  /** The verdict on how long a regular file will live, as of its last write. */
+  lifetime = NO_VERDICT;
 
   constructor(number: number, mode: number) {
     this.number = number;
@@ -150,6 +154,7 @@ export function putInode(store: ObjectStore, inode: Inode): void {
   writeTime(cell, Cell.mtimeSeconds, Cell.mtimeFraction, inode.mtime);
   writeTime(cell, Cell.ctimeSeconds, Cell.ctimeFraction, inode.ctime);
   if (inode.birth) writeTime(cell, Cell.birthSeconds, Cell.birthFraction, inode.birth);
+  Cell.lifetime.write(cell, 0, inode.lifetime);
   store.put(inode.number, CellKind.Inode, 0, inode.birth ? cell : encodedShort);
 }
 
@@ -171,7 +176,9 @@ export function decodeInode(number: number, cell: Buffer): Inode {
   inode.atime = readTime(cell, Cell.atimeSeconds, Cell.atimeFraction);
   inode.mtime = readTime(cell, Cell.mtimeSeconds, Cell.mtimeFraction);
   inode.ctime = readTime(cell, Cell.ctimeSeconds, Cell.ctimeFraction);
-  if (cell.length > SHORT_BYTES) inode.birth = readTime(cell, Cell.birthSeconds, Cell.birthFraction);
+  if (cell.length === SHORT_BYTES) return inode;
+  inode.birth = readTime(cell, Cell.birthSeconds, Cell.birthFraction);
+  inode.lifetime = Cell.lifetime.read(cell);
   return inode;
 }
 

@@ -11,6 +11,7 @@ export interface MountOptions {
   victim: string;
   compression: (typeof COMPRESSIONS)[number];
   bufferBytes: number;
+  fileLifetimes: boolean;
   cacheBytes: number;
   cachePolicy: string;
   commitSeconds: number;

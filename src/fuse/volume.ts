@@ -4,6 +4,7 @@ import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { Damage, messageOf, Refusal, UserError } from '../base/errors.js';
 import { Filesystem } from '../fs/filesystem.js';
+import { explain } from '../fs/lifetimes/verdict.js';
 import { Store } from '../store/store.js';
 import { DeviceError, type ZonedDevice } from '../zns/device.js';
 import { TimedDevice } from '../zns/timing/timed-device.js';
@@ -62,6 +63,7 @@ export class Volume {
     });
     this.filesystem = new Filesystem(this.store, {
       now: wallClock(),
+      fileLifetimes: options.fileLifetimes,
       onProblem,
       get atime() {
         return options.atime;
@@ -72,6 +74,7 @@ export class Volume {
     });
     this.control = new ControlServer(this.store, this.meter, {
       about: () => ({ imageId, options }),
+      lifetime: (inode) => explain(this.filesystem.getattr(inode).lifetime),
       remount: (changes) => this.#remount(changes),
     });
   }

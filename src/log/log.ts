@@ -26,7 +26,7 @@ export class Log {
   constructor(medium: Medium, volumeId: Buffer) {
     this.medium = medium;
     this.volumeId = volumeId;
-    this.zones = new ZoneTable(medium.geometry);
+    this.zones = new ZoneTable(medium.geometry, () => this.clock);
     this.stranded = new StrandedTails(medium, this.zones);
     this.streams = Array.from({ length: BUFFERED_STREAMS }, (_, stream) => new StreamWriter(stream, this));
   }

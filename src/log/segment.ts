@@ -31,6 +31,8 @@ export interface Segment {
   overheadBytes: number;
   createdAt: number;
   appendedAt: number;
+  /** When its blocks have been dying. It is not stored, and counts only where it is past `appendedAt`. */
+  diedAt: number;
   /** A stream is still appending to it. */
   open: boolean;
 }

@@ -5,6 +5,7 @@ import { Damage, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { DeviceError, type Geometry, Status } from '../zns/device.js';
 import { ANCHOR_ZONES, BUFFERED_STREAMS, isClass, type Segment, Stream } from './segment.js';
+import { meanDeathTime } from './victim/victim.js';
 import { overheadPerPiece } from './summary.js';
 
 /** What a zone's entry takes when encoded, at most. */
@@ -16,12 +17,14 @@ export class ZoneTable {
   /** Those that the last commit released. */
   released: Segment[] = [];
   readonly #geometry: Geometry;
+  readonly #now: () => number;
   readonly #changed = new Set<Segment>();
   /** The last one freed is the next one used, which keeps a sparse image small. Drives level their own wear. */
   readonly #free: Segment[] = [];
   unusableCount = 0;
 
-  constructor(geometry: Geometry) {
+  constructor(geometry: Geometry, now: () => number) {
+    this.#now = now;
     this.#geometry = geometry;
     this.segments = Array.from({ length: geometry.zoneCount }, (_, zone) => ({
       zone,
@@ -32,6 +35,7 @@ export class ZoneTable {
       overheadBytes: 0,
       createdAt: 0,
       appendedAt: 0,
+      diedAt: 0,
       open: false,
     }));
   }
@@ -76,6 +80,7 @@ export class ZoneTable {
     const segment = this.at(address);
     if (segment.liveBytes < bytes) throw new Damage(`zone ${segment.zone} has less live data than the index says`);
     segment.liveBytes -= bytes;
+    segment.diedAt = meanDeathTime(segment.diedAt, segment.appendedAt, this.#now());
     if (isClass(segment.stream)) segment.overheadBytes -= overheadPerPiece(this.#geometry.zoneCapacityBlocks);
     this.touch(segment);
   }

@@ -35,6 +35,8 @@ export interface Limits {
 /** What the filesystem knows of an object that is being written. */
 export interface FileTraits {
   readonly compresses: boolean;
+  /** How long files like it live, for the placement of its first writes. See `LIFETIME_GROUPS`. */
+  readonly lifetimeGroup?: number;
 }
 
 /** What the filesystem counts for an object. */
@@ -57,6 +59,8 @@ export interface ObjectStore {
   readonly hashKey: Buffer;
   /** False on a read-only mount, and after a failure. */
   readonly writable: boolean;
+  /** Whether the placement policy heeds a file's lifetime group. */
+  readonly usesGroups: boolean;
 
   /**
    * Waits for room, which may collect and commit, then runs `change` as one atomic step. Refuses with EROFS or ENOSPC.

@@ -96,7 +96,9 @@ export class Engine {
       onDamage: this.onDamage,
       ...options.index,
     });
-    this.map = new BlockMap(this.index.tree, log.zones, this.budget.limits.valueBytes);
+    this.map = new BlockMap(this.index.tree, log.zones, this.budget.limits.valueBytes, ({ writtenAt, hint }) =>
+      this.placement.blockDied?.(writtenAt, hint),
+    );
     this.pieces = new Pieces(log, options.codec);
     this.buffer = new WriteBuffer(this.map.chunkBlocks);
     this.bufferBlocks = Math.floor((options.bufferBytes ?? DEFAULT_BUFFER_BYTES) / BLOCK_BYTES);
@@ -166,6 +168,7 @@ export class Engine {
   }
 
   #createPlacement(name: string): Placement {
-    return createPlacement(name, { segmentBlocks: dataBlocksPerZone(this.log.medium.geometry.zoneCapacityBlocks) });
+    const segmentBlocks = dataBlocksPerZone(this.log.medium.geometry.zoneCapacityBlocks);
+    return createPlacement(name, { segmentBlocks, liveBlocks: () => this.map.entryCount });
   }
 }

@@ -102,6 +102,10 @@ export class Store implements ObjectStore {
     return !this.#readOnly;
   }
 
+  get usesGroups(): boolean {
+    return this.engine.placement.usesGroups === true;
+  }
+
   operate<Result>(intent: Intent, change: () => Result, cellBytes = 0): Result {
     if (this.#readOnly) throw new Refusal('EROFS', this.#failure ?? 'the volume is read-only');
     assert(!this.#changing && cellBytes <= this.limits.operationBytes, 'an operation is bounded, and stands alone');

@@ -15,6 +15,7 @@ export type Fault = 'cut' | 'fail';
 /** Thrown by every command from the cut until `powerCut` brings the device back. */
 export class PowerCut extends Error {}
 
+/** One that is all alike past its first bytes is cut short, and its last byte stands for the rest. */
 type Block = Buffer | undefined;
 
 /** A zone as it was before an unflushed command, and what the command wrote over. */
@@ -26,6 +27,7 @@ interface Undo {
 
 const ZEROS = Buffer.alloc(BLOCK_BYTES);
 const SECTOR_BYTES = 512;
+const SHORT_BLOCK_BYTES = 9;
 
 export class MemoryDevice extends EmulatedDevice {
   /** Sees each allowed command before it runs. An append is a `write`, and a flush has no zone. */
@@ -138,7 +140,7 @@ export class MemoryDevice extends EmulatedDevice {
   corrupt(address: number, change: (block: Buffer) => void): void {
     const blocks = this.#blocksOf(Math.floor(address / this.geometry.zoneSizeBlocks));
     const offset = address % this.geometry.zoneSizeBlocks;
-    change((blocks[offset] = Buffer.from(blocks[offset] ?? ZEROS)));
+    change((blocks[offset] = Buffer.from(expanded(blocks[offset]))));
   }
 
   /** Reads that touch the block fail, until it is written again. */
@@ -167,7 +169,7 @@ export class MemoryDevice extends EmulatedDevice {
     const address = zone * this.geometry.zoneSizeBlocks + offset;
     for (let index = 0; index < count; index++) {
       if (this.#unreadable.has(address + index)) throw new DeviceError(Status.InternalError, 'the medium failed');
-      into.set(blocks[offset + index] ?? ZEROS, index * BLOCK_BYTES);
+      into.set(expanded(blocks[offset + index]), index * BLOCK_BYTES);
     }
   }
 
@@ -177,7 +179,7 @@ export class MemoryDevice extends EmulatedDevice {
     for (let start = 0; start < data.length; start += BLOCK_BYTES, offset++) {
       const block = data.subarray(start, start + BLOCK_BYTES);
       overwritten.push(blocks[offset]);
-      blocks[offset] = block.equals(ZEROS) ? undefined : Buffer.from(block);
+      blocks[offset] = compacted(block);
       this.#unreadable.delete(zone * this.geometry.zoneSizeBlocks + offset);
     }
   }
@@ -253,12 +255,25 @@ export class MemoryDevice extends EmulatedDevice {
   }
 }
 
+function compacted(block: Buffer): Block {
+  if (block.equals(ZEROS)) return undefined;
+  const isAlike = block.compare(block, SHORT_BLOCK_BYTES - 1, BLOCK_BYTES - 1, SHORT_BLOCK_BYTES) === 0;
+  return Buffer.from(isAlike ? block.subarray(0, SHORT_BLOCK_BYTES) : block);
+}
+
+function expanded(block: Block = ZEROS): Buffer {
+  if (block.length === BLOCK_BYTES) return block;
+  const whole = Buffer.allocUnsafe(BLOCK_BYTES).fill(block.at(-1)!);
+  whole.set(block);
+  return whole;
+}
+
 function oldNewOrTorn(old: Block, fresh: Block, random: Random): Block {
   if (random.chance(0.6)) return fresh;
   if (random.chance(0.5)) return old;
-  const torn = Buffer.from(fresh ?? ZEROS);
+  const torn = Buffer.from(expanded(fresh));
   for (let start = 0; start < BLOCK_BYTES; start += SECTOR_BYTES) {
-    if (random.chance(0.5)) (old ?? ZEROS).copy(torn, start, start, start + SECTOR_BYTES);
+    if (random.chance(0.5)) expanded(old).copy(torn, start, start, start + SECTOR_BYTES);
   }
   return torn;
 }

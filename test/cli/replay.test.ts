@@ -3,6 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { PLACEMENT_NAMES } from '../../src/log/placement/registry.js';
 import { scratchFolder } from '../scratch.js';
+import { VICTIM_NAMES } from '../../src/log/victim/registry.js';
 import { runVarve } from './run-varve.js';
 
 /** Fills a segment of four blocks and rewrites one, so the other three are copied. */
@@ -11,7 +12,7 @@ const input = '0,W,0,16384,0\n0,W,0,4096,1\n';
 test('every policy but fk is fed from one pipe', () => {
   const { stdout, stderr } = runVarve(['replay', '-', '--segment-size', '16K', '--json'], { input });
   const rows = JSON.parse(stdout);
-  expect(rows.map(({ placement }) => placement)).toEqual([...PLACEMENT_NAMES, ...PLACEMENT_NAMES]);
+  expect(rows.map(({ placement }) => placement)).toEqual(VICTIM_NAMES.flatMap(() => PLACEMENT_NAMES));
   expect(rows[0]).toEqual({
     placement: 'nosep',
     victim: 'greedy',

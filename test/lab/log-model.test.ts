@@ -3,22 +3,23 @@ import { Random } from '../../src/base/random.js';
 import { FutureKnowledge } from '../../src/lab/replay/future-knowledge.js';
 import { LogModel } from '../../src/lab/replay/log-model.js';
 import { Zipf } from '../../src/lab/zipf.js';
+import { WriteKind } from '../../src/log/placement/placement.js';
 import { createPlacement } from '../../src/log/placement/registry.js';
 import { createVictimPolicy } from '../../src/log/victim/registry.js';
 
 const BLOCKS = 16_384;
 
-function copies(blocks, name, segmentBlocks = 64) {
-  const placement =
-    name === 'fk' ? new FutureKnowledge(blocks, { segmentBlocks }) : createPlacement(name, { segmentBlocks });
+/** `adaptive` runs with `settled`, and the others with `cost-benefit`, unless a victim is given. */
+function copies(blocks, name, segmentBlocks = 64, { victim, kindAt } = {}) {
   const model = new LogModel({
-    placement,
-    victim: createVictimPolicy('cost-benefit'),
+    createPlacement: (context) =>
+      name === 'fk' ? new FutureKnowledge(blocks, context) : createPlacement(name, context),
+    victim: createVictimPolicy(victim ?? (name === 'adaptive' ? 'settled' : 'cost-benefit')),
     segmentBlocks,
     trigger: { garbageShare: 0.15 },
   });
-  for (const block of blocks) {
-    model.write(block);
+  for (const [time, block] of blocks.entries()) {
+    model.write(block, kindAt?.(time));
     model.endRequest();
   }
   expect(model.userBlocks).toBe(blocks.length);
@@ -49,7 +50,7 @@ it('ranks the policies on a skewed load', () => {
   expect(sepgc).toBeLessThan(nosep);
   expect(sepbit).toBeLessThan(sepgc);
   expect(fk).toBeLessThan(sepgc);
-  expect(adaptive).toBeLessThan(0.85 * sepbit);
+  expect(adaptive).toBeLessThan(0.8 * sepbit);
 });
 
 it.each([
@@ -62,7 +63,24 @@ it.each([
     'a drifting hot set',
     (random, time) => (random.chance(0.8) ? ((time >> 3) + random.below(750)) % BLOCKS : random.below(BLOCKS)),
   ],
-])('adaptive keeps up with SepBIT on %s, where means mislead', (_name, draw) => {
+])('adaptive keeps up with SepBIT on %s', (_name, draw) => {
   const blocks = trace(draw);
   expect(copies(blocks, 'adaptive')).toBeLessThan(1.05 * copies(blocks, 'sepbit'));
+});
+
+it.each([WriteKind.Tail, WriteKind.Large])('adaptive learns that writes of kind %i die soon', (kind) => {
+  // Every other block is written again after eight segments.
+  const blocks = trace((random) => random.below(BLOCKS));
+  const isBrief = (time) => time % 2 === 0 && Math.floor(time / 512) % 2 === 0;
+  for (let time = BLOCKS; time + 512 < blocks.length; time++) if (isBrief(time)) blocks[time + 512] = blocks[time];
+  const kindAt = (time) => (time >= BLOCKS && isBrief(time) ? kind : WriteKind.Small);
+  expect(copies(blocks, 'adaptive', 64, { kindAt })).toBeLessThan(0.9 * copies(blocks, 'adaptive'));
+});
+
+it('settled waits for segments that are still emptying', () => {
+  // Sweeps over several ranges each empty a segment bit by bit, while random writes leave garbage that stays.
+  const blocks = trace((random, time) =>
+    random.chance(0.1) ? random.below(BLOCKS) : (time % 8) * 256 + (Math.floor(time / 8) % 256),
+  );
+  expect(copies(blocks, 'sepbit', 64, { victim: 'settled' })).toBeLessThan(copies(blocks, 'sepbit'));
 });

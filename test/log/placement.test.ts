@@ -1,9 +1,10 @@
 import { describe, expect, it } from 'vitest';
+import { AGE_BINS, LifeTable } from '../../src/log/placement/life-table.js';
 import { NEVER } from '../../src/log/placement/placement.js';
 import { createPlacement, PLACEMENT_NAMES } from '../../src/log/placement/registry.js';
 import { createVictimPolicy } from '../../src/log/victim/registry.js';
 
-const create = (name) => createPlacement(name, { segmentBlocks: 16 });
+const create = (name) => createPlacement(name, { segmentBlocks: 16, liveBlocks: () => 1024 });
 
 describe("SepBIT's Algorithm 1", () => {
   /** Class-1 segments that lived 90 and 110 by turns. */
@@ -27,6 +28,13 @@ describe("SepBIT's Algorithm 1", () => {
 
   it('takes a new block for long-lived', () => {
     expect(taught(0).classOfUserWrite(0, NEVER, 0, 0)).toBe(1);
+  });
+
+  it("gives each group of files its own class for first writes, and no other's", () => {
+    const classes = (writtenAt) =>
+      [0, 1, 2, 3].map((group) => taught(16).classOfUserWrite(500, writtenAt, 0, 0, 0, group));
+    expect(classes(NEVER)).toEqual([1, 7, 6, 0]);
+    expect(classes(0)).toEqual([1, 1, 1, 1]);
   });
 
   it('sends copies from class 1 to class 3, and others by age (lines 24 to 30)', () => {
@@ -68,6 +76,32 @@ it.each(PLACEMENT_NAMES)('%s gives a class and a byte, whatever it was restored 
 });
 
 it('cost-benefit prefers an old segment to a slightly emptier young one, and greedy does not', () => {
-  const prefersOld = (name) => createVictimPolicy(name).score(0.4, 10_000) > createVictimPolicy(name).score(0.5, 100);
+  const prefersOld = (name) =>
+    createVictimPolicy(name).score(0.4, 10_000, 0) > createVictimPolicy(name).score(0.5, 100, 0);
   expect(['cost-benefit', 'greedy'].map(prefersOld)).toEqual([true, false]);
+});
+
+it('settled prefers a quiet segment to an emptier one that is still dying, and a dead one to both', () => {
+  const { score } = createVictimPolicy('settled');
+  expect(score(0.4, 1000, 1000)).toBeGreaterThan(score(0.7, 1000, 10));
+  expect(score(1, 0, 0)).toBe(Infinity);
+});
+
+it('a life table learns from the living as well as from the dead', () => {
+  const table = new LifeTable(3, 16);
+  // Blocks of context 0 live for 1,024 writes, those of 1 for ever, and 2 has none.
+  for (let now = 0; now < 65_536; now++) {
+    if (now % 16 === 0) table.advance(now, 16);
+    table.born(now % 2);
+    if (now % 2 === 0 && now >= 1024) table.died(0, now - 1024);
+  }
+  const lifeOf = (context, age) => {
+    const lives = new Float64Array(AGE_BINS);
+    table.expectLives(context, 100, lives);
+    return 2 ** lives[table.binOf(age)];
+  };
+  expect(Math.abs(Math.log2(lifeOf(0, 900) / 1024))).toBeLessThan(1);
+  expect(Math.abs(Math.log2(lifeOf(0, 0) / 1024))).toBeLessThan(1);
+  expect(lifeOf(1, 0)).toBeGreaterThan(32_768);
+  expect(lifeOf(2, 0)).toBeLessThan(lifeOf(0, 0));
 });

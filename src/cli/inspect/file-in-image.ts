@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { UserError } from '../../base/errors.js';
 import { Filesystem, FileType, ROOT } from '../../fs/filesystem.js';
+import { explain } from '../../fs/lifetimes/verdict.js';
 import { type FileMap, notRegular, paged } from './file-map.js';
 import { readImage } from './image.js';
 
@@ -17,6 +18,13 @@ export function inImage(image: string, path: string, show: (file: FileMap) => Pr
     }
     if (entry.type !== FileType.Regular) throw notRegular(path);
     const { number: inode, size: sizeBytes } = entry;
-    return show({ path, inode, sizeBytes, extents: paged((first, limit) => store.extents(inode, first, limit)) });
+    const lifetime = explain(entry.lifetime);
+    return show({
+      path,
+      inode,
+      sizeBytes,
+      lifetime,
+      extents: paged((first, limit) => store.extents(inode, first, limit)),
+    });
   });
 }

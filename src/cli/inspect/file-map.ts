@@ -1,5 +1,6 @@
 // Where a file lies. It may have millions of extents, so they pass through a page at a time.
 import { UserError } from '../../base/errors.js';
+import type { FileLifetime } from '../../fs/lifetimes/verdict.js';
 import { PAGE_ITEMS } from '../../fuse/control/protocol.js';
 import type { Extent } from '../../store/stats.js';
 
@@ -7,6 +8,7 @@ export interface FileMap {
   path: string;
   inode: number;
   sizeBytes: number;
+  lifetime: FileLifetime;
   extents: Iterable<Extent>;
 }
 

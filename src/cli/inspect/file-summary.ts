@@ -1,4 +1,6 @@
 import { BLOCK_BYTES, formatSize, MIB } from '../../base/size.js';
+import type { FileLifetime, Likeness } from '../../fs/lifetimes/verdict.js';
+import { LIFETIME_GROUPS } from '../../log/placement/placement.js';
 import type { Extent } from '../../store/stats.js';
 import { bar } from '../output/bar.js';
 import { paint } from '../output/colour.js';
@@ -10,8 +12,14 @@ import { paintStream } from './stream-colour.js';
 const LISTED_EXTENTS = 10;
 /** Ages are grouped under 1 MiB, 4 MiB, 16 MiB and so on. */
 const AGE_STEP = 4;
+const LIKE: Record<Likeness, string> = {
+  'folder-and-name': 'Files that were made in its folder, named and first written like it,',
+  'folder-and-ending': "Files that were made in its folder with its name's ending",
+  name: 'Files named like it, in any folder,',
+  ending: "Files with its name's ending, in any folder,",
+};
 
-export function describeFile({ path, inode, sizeBytes, extents }: FileMap): string {
+export function describeFile({ path, inode, sizeBytes, lifetime, extents }: FileMap): string {
   const listed: Extent[] = [];
   const zones = new Set<number>();
   const byPlace = new Map<string, number>();
@@ -34,11 +42,33 @@ export function describeFile({ path, inode, sizeBytes, extents }: FileMap): stri
   const sections = [
     `${heading}, stored as ${formatSize(storedBytes)}, ${countOf(extentCount, 'extents')} in ${countOf(zones.size, 'zones')}`,
     shares('Class', byPlace, (place) => paintStream(place === 'lost' ? 'failed' : place, place.replace('-', ' '))),
+    byAge.size > 0 && describeLifetime(lifetime),
     byAge.size > 0 &&
       shares('Age, in bytes written to the volume since', byAge, (limit) => `under ${formatSize(limit)}`),
     extentTable(listed, extentCount),
   ];
   return sections.filter(Boolean).join('\n\n');
+}
+
+function describeLifetime({ group, likeness, lifeBytes }: FileLifetime): string {
+  const life =
+    lifeBytes === null
+      ? 'take much of the writing, and too few have been deleted to say how long they live'
+      : `live for about ${formatSize(lifeBytes)} of writes to the volume`;
+  const lines =
+    likeness === null
+      ? [
+          'Nothing was known of files like it, or file lifetimes were not in use, so its new blocks went with the longest-lived.',
+        ]
+      : [
+          `${LIKE[likeness]} ${life}.`,
+          `So its new blocks went to lifetime group ${group} of ${LIFETIME_GROUPS}, where 1 lives longest.`,
+        ];
+  return [
+    paint('bold', 'Why'),
+    ...lines,
+    'Blocks that were rewritten or copied since were placed by their own past.',
+  ].join('\n  ');
 }
 
 function placeOf(extent: Extent): string {

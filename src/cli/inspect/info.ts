@@ -32,6 +32,7 @@ function onMount(path: string): FileMap {
     path,
     inode: entry.ino,
     sizeBytes: entry.size,
+    lifetime: daemon.lifetime(path),
     extents: paged((first, limit) => daemon.extents(path, first, limit)),
   };
 }

@@ -15,6 +15,7 @@ export const DEFAULT_OPTIONS: Readonly<MountOptions> = {
   victim: 'cost-benefit',
   compression: 'zstd',
   bufferBytes: DEFAULT_BUFFER_BYTES,
+  fileLifetimes: true,
   cacheBytes: 64 * MIB,
   cachePolicy: 'fd-buffer',
   commitSeconds: 5,
@@ -90,6 +91,12 @@ export const OPTIONS: ReadonlyMap<string, OptionDefinition> = new Map(
     victim: valued('victim', 'policy', String, 'which zone is collected next (default: cost-benefit)'),
     compress: valued('compression', 'method', choice(COMPRESSIONS), `${COMPRESSIONS.join(' or ')} (default: zstd)`),
     buffer: valued('bufferBytes', 'size', sizeIn(0, MOST_BUFFER_BYTES), 'memory where writes wait (default: 32M)'),
+    'file-lifetimes': valued(
+      'fileLifetimes',
+      'on|off',
+      (text) => choice(['on', 'off'])(text) === 'on',
+      'place first writes by how long such files live (default: on)',
+    ),
     cache: valued(
       'cacheBytes',
       'size',

@@ -30,7 +30,8 @@ export interface Report {
 }
 
 const MOST_OPERATIONS = 7;
-const SEPBIT_CLASSES = ' 1 and 2 take short- and long-lived writes, 3 copies from 1, and 4 to 6 other copies, by age.';
+const SEPBIT_CLASSES =
+  ' 1 and 2 take short- and long-lived writes, 3 copies from 1, 4 to 6 other copies, by age, and 7 and 8 new blocks of files that live less long than those in 2.';
 
 export function page({ name, stats, zones, run }: Report): string {
   const before = run?.samples[0]!.stats;

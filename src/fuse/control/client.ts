@@ -77,6 +77,10 @@ export class ControlClient {
     return extents;
   }
 
+  lifetime(path: string): Answers['lifetime'] {
+    return this.#ask('lifetime', [], path);
+  }
+
   /** Each call of the result does one bounded step. Only for root and the user who mounted. */
   collect(): () => CollectionProgress {
     let steps = 0;

@@ -1,6 +1,7 @@
 // Inspectors talk to the daemon by reading extended attributes that are never listed or stored. The name is the
 // question, `varve.<query>:<number>:…`, and the value is the answer in JSON. The kernel checks read permission on
 // the path first, so the channel lets in exactly those whom the mount does.
+import type { FileLifetime } from '../../fs/lifetimes/verdict.js';
 import type { CollectionProgress, Extent, StoreStats, ZoneStats } from '../../store/stats.js';
 import { ATIME_POLICIES, LIVE_OPTIONS, type LiveOptions, type MountOptions } from '../settings.js';
 
@@ -46,6 +47,8 @@ export interface Answers {
   zones: ZoneStats[];
   /** Takes the first block and a count, and is asked of the file itself. */
   extents: Extent[];
+  /** Is asked of the file itself. */
+  lifetime: FileLifetime;
   /** Takes 0 to begin a collection, and 1 to go on with it. */
   gc: CollectionProgress;
 }

@@ -19,6 +19,7 @@ function requireOwner(uid: number): void {
 
 interface Mounted {
   about(): About;
+  lifetime(inode: number): Answers['lifetime'];
   remount(options: LiveOptions): void;
 }
 
@@ -59,6 +60,8 @@ export class ControlServer {
         return this.#pageOfZones(first);
       case 'extents':
         return this.#store.extents(inode, first, Math.min(second, PAGE_ITEMS));
+      case 'lifetime':
+        return this.#mounted.lifetime(inode);
       case 'gc':
         requireOwner(uid);
         if (first === 0 || this.#collection === undefined) this.#collection = this.#store.collect();

@@ -1,4 +1,4 @@
-import type { Placement } from '../../log/placement/placement.js';
+import { kindOfWrite, type Placement } from '../../log/placement/placement.js';
 import type { Segment } from '../../log/segment.js';
 
 interface Notice {
@@ -20,6 +20,7 @@ export class DeferredPlacement implements Placement {
   readonly #deadZones: ReadonlySet<Segment>;
   /** The oldest is last. */
   readonly #notices: Notice[] = [];
+  #request = { blockCount: 0, endsInside: false, left: 0 };
 
   constructor(policy: Placement, deadZones: ReadonlySet<Segment>) {
     this.name = policy.name;
@@ -32,8 +33,18 @@ export class DeferredPlacement implements Placement {
     return this.#policy.hint;
   }
 
+  /** The store is given whole blocks, so it cannot tell how a request of the trace ended. */
+  beginRequest(blockCount: number, endsInside: boolean): void {
+    this.#request = { blockCount, endsInside, left: blockCount };
+  }
+
   classOfUserWrite(now: number, writtenAt: number, hint: number, fromClass: number): number {
-    return this.#policy.classOfUserWrite(now, writtenAt, hint, fromClass);
+    const kind = kindOfWrite(this.#request.blockCount, --this.#request.left === 0 && this.#request.endsInside);
+    return this.#policy.classOfUserWrite(now, writtenAt, hint, fromClass, kind);
+  }
+
+  blockDied(writtenAt: number, hint: number): void {
+    this.#policy.blockDied?.(writtenAt, hint);
   }
 
   classOfCollectedWrite(now: number, writtenAt: number, hint: number, fromClass: number): number {

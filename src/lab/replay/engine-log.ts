@@ -9,7 +9,6 @@ import type { StoreStats } from '../../store/stats.js';
 import { Store } from '../../store/store.js';
 import { MemoryDevice } from '../../zns/memory-device.js';
 import { type DriveModel, ZN540 } from '../../zns/timing/drive-model.js';
-import { Noise } from '../noise.js';
 import { Stopwatch, type Timing } from '../stopwatch.js';
 import { DeferredPlacement } from './deferred-placement.js';
 import type { LogModelOptions } from './log-model.js';
@@ -26,12 +25,13 @@ export class EngineLog {
   readonly #store: Store;
   readonly #placement: DeferredPlacement;
   readonly #stopwatch: Stopwatch;
-  readonly #noise = new Noise(1);
+  /** Zeros and unchanged blocks would store nothing. A filler under the request's number costs the device little memory. */
+  readonly #data = Buffer.alloc(MIB, 'v');
   readonly #objects: number[] = [];
   #requests = 0;
 
   constructor(options: LogModelOptions, workingSetBlocks: number, driveModel: DriveModel = ZN540) {
-    const { placement, victim, segmentBlocks, trigger } = (this.#options = options);
+    const { createPlacement, victim, segmentBlocks, trigger } = (this.#options = options);
     const zoneBlocks = segmentBlocks + Math.ceil(segmentBlocks / (SUMMARY_INTERVAL_BLOCKS - 1));
     const { garbageShare, segmentCount } = trigger;
     const held = garbageShare === undefined ? segmentCount * segmentBlocks : workingSetBlocks / (1 - garbageShare);
@@ -51,6 +51,7 @@ export class EngineLog {
       compression: 'none',
     });
     const { engine } = this.#store;
+    const placement = createPlacement({ segmentBlocks, liveBlocks: () => engine.map.entryCount });
     engine.placement = this.#placement = new DeferredPlacement(placement, engine.log.zones.dead);
     this.#stopwatch.restart();
   }
@@ -60,12 +61,14 @@ export class EngineLog {
   }
 
   /** Each volume is an object, and blocks keep their addresses, since the index's cost depends on them. */
-  write(volume: number, firstBlock: number, blockCount: number): void {
+  write(volume: number, firstBlock: number, blockCount: number, endsInside: boolean): void {
     const store = this.#store;
+    this.#placement.beginRequest(blockCount, endsInside);
     const object = (this.#objects[volume] ??= store.newObject());
     const end = (firstBlock + blockCount) * BLOCK_BYTES;
     for (let offset = firstBlock * BLOCK_BYTES; offset < end; offset += store.limits.writeBytes) {
-      const bytes = this.#noise.bytes(Math.min(store.limits.writeBytes, end - offset));
+      const bytes = this.#data.subarray(0, Math.min(store.limits.writeBytes, end - offset));
+      for (let at = 0; at < bytes.length; at += BLOCK_BYTES) bytes.writeDoubleLE(this.#requests, at);
       store.operate('grow', () => store.write(object, offset, bytes));
     }
     const { garbageShare, segmentCount } = this.#options.trigger;

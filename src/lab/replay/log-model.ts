@@ -1,9 +1,9 @@
 // A fast model of the log: data blocks only, and the engine's own policies.
-import { NEVER, type Placement } from '../../log/placement/placement.js';
-import type { VictimPolicy } from '../../log/victim/victim.js';
+import { NEVER, type Placement, type PlacementContext, type WriteKind } from '../../log/placement/placement.js';
+import { meanDeathTime, type VictimPolicy } from '../../log/victim/victim.js';
 
 export interface LogModelOptions {
-  readonly placement: Placement;
+  readonly createPlacement: (context: PlacementContext) => Placement;
   readonly victim: VictimPolicy;
   readonly segmentBlocks: number;
   readonly trigger: Trigger;
@@ -44,38 +44,43 @@ export class LogModel {
   userBlocks = 0;
   gcBlocks = 0;
   readonly #options: LogModelOptions;
+  readonly #placement: Placement;
   readonly #segments = [new Segment(0, 0)];
   readonly #open: (Segment | undefined)[] = [];
   readonly #sealed: Segment[] = [];
   readonly #free: Segment[] = [];
   #map = new Float64Array(1024 * FIELDS);
+  #liveBlocks = 0;
   #storedBlocks = 0;
   #garbageBlocks = 0;
   #openCount = 0;
 
   constructor(options: LogModelOptions) {
     this.#options = options;
-  }
-
-  beginRequest(blockCount: number, endsInside: boolean): void {
-    this.#options.placement.beginRequest?.(blockCount, endsInside);
+    const { createPlacement, segmentBlocks } = options;
+    this.#placement = createPlacement({ segmentBlocks, liveBlocks: () => this.#liveBlocks });
   }
 
   /** Blocks are numbered densely from 0, since the map is as long as the highest number. */
-  write(block: number): void {
-    const { placement, segmentBlocks, trigger } = this.#options;
+  write(block: number, kind?: WriteKind): void {
+    const { segmentBlocks, trigger } = this.#options;
+    const placement = this.#placement;
     const at = block * FIELDS;
     if (at >= this.#map.length) this.#grow(at);
     const map = this.#map;
     const old = this.#segments[map[at + Field.Segment]! | 0]!;
     const now = this.userBlocks;
     let placementClass;
-    if (old.id === 0) placementClass = placement.classOfUserWrite(now, NEVER, 0, 0);
-    else {
+    if (old.id === 0) {
+      placementClass = placement.classOfUserWrite(now, NEVER, 0, 0, kind);
+      this.#liveBlocks++;
+    } else {
       const hint = map[at + Field.Hint]! | 0;
-      placementClass = placement.classOfUserWrite(now, map[at + Field.WrittenAt]!, hint, old.placementClass);
+      const writtenAt = map[at + Field.WrittenAt]!;
+      placementClass = placement.classOfUserWrite(now, writtenAt, hint, old.placementClass, kind);
+      placement.blockDied?.(writtenAt, hint);
       old.deadBlocks++;
-      old.diedAt = now;
+      old.diedAt = meanDeathTime(old.diedAt, old.appendedAt, now);
       if (old.writtenBlocks === segmentBlocks) this.#garbageBlocks++;
     }
     map[at + Field.WrittenAt] = now;
@@ -96,7 +101,7 @@ export class LogModel {
     const at = block * FIELDS;
     this.#map[at + Field.Segment] = segment.id;
     this.#map[at + Field.Slot] = segment.writtenBlocks;
-    this.#map[at + Field.Hint] = this.#options.placement.hint;
+    this.#map[at + Field.Hint] = this.#placement.hint;
     this.#storedBlocks++;
     segment.blocks[segment.writtenBlocks++] = block;
     if (segment.writtenBlocks < this.#options.segmentBlocks) return;
@@ -142,7 +147,8 @@ export class LogModel {
   }
 
   #collect(victim: Segment): void {
-    const { placement, segmentBlocks } = this.#options;
+    const { segmentBlocks } = this.#options;
+    const placement = this.#placement;
     const { blocks, createdAt, deadBlocks, placementClass } = victim;
     const map = this.#map;
     const now = this.userBlocks;

@@ -1,3 +1,4 @@
+import { kindOfWrite, type WriteKind } from '../../log/placement/placement.js';
 import type { BlockNumbers } from '../traces/block-numbers.js';
 import type { LogModel } from './log-model.js';
 
@@ -8,8 +9,7 @@ export class ModelFeed {
   readonly #models: readonly LogModel[];
   readonly #numbers: BlockNumbers;
   readonly #blocks = new Uint32Array(BATCH_BLOCKS);
-  /** At a request's first block: twice its length, and one more if it ends inside a block. */
-  readonly #beginsRequest = new Uint32Array(BATCH_BLOCKS);
+  readonly #kinds = new Uint8Array(BATCH_BLOCKS);
   readonly #endsRequest = new Uint8Array(BATCH_BLOCKS);
   #count = 0;
 
@@ -21,8 +21,9 @@ export class ModelFeed {
   write(volume: number, firstBlock: number, blockCount: number, endsInside: boolean): void {
     for (let index = 0; index < blockCount; index++) {
       this.#blocks[this.#count] = this.#numbers.numberOf(volume, firstBlock + index);
-      this.#beginsRequest[this.#count] = index === 0 ? 2 * blockCount + Number(endsInside) : 0;
-      this.#endsRequest[this.#count] = index === blockCount - 1 ? 1 : 0;
+      const isLast = index === blockCount - 1;
+      this.#kinds[this.#count] = kindOfWrite(blockCount, isLast && endsInside);
+      this.#endsRequest[this.#count] = Number(isLast);
       if (++this.#count === BATCH_BLOCKS) this.flush();
     }
   }
@@ -30,9 +31,7 @@ export class ModelFeed {
   flush(): void {
     for (const model of this.#models) {
       for (let index = 0; index < this.#count; index++) {
-        const request = this.#beginsRequest[index]!;
-        if (request > 0) model.beginRequest(request >> 1, request % 2 === 1);
-        model.write(this.#blocks[index]!);
+        model.write(this.#blocks[index]!, this.#kinds[index] as WriteKind);
         if (this.#endsRequest[index] === 1) model.endRequest();
       }
     }

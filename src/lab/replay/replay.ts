@@ -60,10 +60,10 @@ export async function replay(source: Chunks, options: ReplayOptions): Promise<Re
   const recording = new Recording();
   const pairs = options.victims.flatMap((victim) => options.placements.map((placement) => ({ placement, victim })));
   const settingsOf = ({ placement, victim }: Pair): LogModelOptions => ({
-    placement:
+    createPlacement: (context) =>
       placement === FUTURE_KNOWLEDGE
-        ? new FutureKnowledge(blocksOf(recording, numbers), { segmentBlocks })
-        : createPlacement(placement, { segmentBlocks }),
+        ? new FutureKnowledge(blocksOf(recording, numbers), context)
+        : createPlacement(placement, context),
     victim: createVictimPolicy(victim),
     segmentBlocks,
     trigger,

@@ -1,119 +1,119 @@
-// Places each block by how long it is expected to live. A block's hint is a running mean of its past lifespans,
-// which starts afresh when a lifespan shows it to be wrong. The classes' bounds follow what the collector copies.
-// While means are wrong more often than chance allows, SepBIT, which trusts only the last lifespan, places the blocks.
-import { MAX_CLASSES, NEVER, type Placement, type PlacementContext } from './placement.js';
-import { SepBit } from './sepbit.js';
+// Places each block by how long blocks like it, at its age, have lived in the end. What it is like is its context, which
+// is kept in its hint: the kind of write that made it, and how often it has been written lately.
+import { AGE_BINS, LifeTable } from './life-table.js';
+import {
+  LIFETIME_GROUPS,
+  MAX_CLASSES,
+  NEVER,
+  type Placement,
+  type PlacementContext,
+  WRITE_KINDS,
+  WriteKind,
+} from './placement.js';
+import { Stateless } from './stateless.js';
 
-/** A hint is how many lifespans its mean rests on, up to 3, and then the mean, in half octaves. */
-const MEAN_BITS = 6;
-const MEAN_MASK = 2 ** MEAN_BITS - 1;
-const MAX_SAMPLES = 3;
-const MEANS = Float64Array.from({ length: MEAN_MASK + 1 }, (_, step) => 2 ** (step / 2));
-
-/** With steady random rewrites, only one lifespan in sixteen is this much shorter than the mean. */
-const SURPRISE = 16;
-/** The shares of surprises at which SepBIT takes over, and hands back. */
-const DISTRUST_SHARE = 0.11;
-const TRUST_SHARE = 0.08;
-/** A single lifespan has been seen because it was short. */
-const SINGLE_SAMPLE_BIAS = 1.5;
-/** How much more a copied block's age says than a finished lifespan of that length. */
-const AGE_WEIGHT = 2.5;
-/** A block that was never rewritten is expected to live this many times its age. */
-const UNKNOWN_AGE_WEIGHT = 2;
-const OCTAVES_PER_CLASS = 2;
-/** The class that is centred on the typical copied block. Blocks with no past start there too. */
-const PIVOT_CLASS = 6;
-/** The pivot and the share of surprises are means over this many segments, and no fewer blocks than this. */
-const WINDOW_SEGMENTS = 16;
-const MIN_SURPRISE_WINDOW = 4096;
-const FIRST_PIVOT_SEGMENTS = 64;
+/** Within a kind, the first contexts are first writes, by their file's group. The others are levels of the count of writes. */
+const LEVELS = 40;
+const KIND_CONTEXTS = LIFETIME_GROUPS + LEVELS;
+const CONTEXTS = WRITE_KINDS * KIND_CONTEXTS;
+const LEVELS_PER_OCTAVE = 4;
+const COUNTS = Float64Array.from({ length: KIND_CONTEXTS }, (_, context) => {
+  return 2 ** (Math.max(0, context - LIFETIME_GROUPS) / LEVELS_PER_OCTAVE);
+});
+/** From this count on, one write is about a level or less, so rounding is dithered to let the writes add up. */
+const DITHERED_COUNT = 4;
 const GOLDEN_FRACTION = 0.6180339887;
 
-export class Adaptive implements Placement {
+/** The scale of time is the count of live blocks, but no less than so many segments. These are multiples of it. */
+const LEAST_SCALE_SEGMENTS = 64;
+const COUNT_MEMORY = 1.25;
+const FIRST_GUESS = 2;
+const TABLE_MEMORY = 4;
+const COLDEST_LIFE = 23;
+const REFIT_PERIOD = 1 / 32;
+const LEAST_REFIT_SEGMENTS = 4;
+const OCTAVES_PER_CLASS = 1.75;
+
+export class Adaptive extends Stateless implements Placement {
   readonly name = 'adaptive';
   readonly classCount = MAX_CLASSES;
+  readonly usesGroups = true;
   hint = 0;
-  readonly #windowCopies: number;
-  /** The mean of log2 of the expected lifespans of copied blocks. */
-  #pivot: number;
-  #copies = 0;
-  readonly #sepbit = new SepBit();
-  #surpriseShare = 0;
-  #trustsMeans = true;
+  readonly #context: PlacementContext;
+  readonly #table: LifeTable;
+  /** By context, then by age bin. */
+  readonly #classes = new Uint8Array(CONTEXTS * AGE_BINS);
+  readonly #lives = new Float64Array(AGE_BINS);
+  #scale = 0;
+  #advanceAt = 0;
+  #refitAt = 0;
+  #fittedAt = 0;
 
-  constructor({ segmentBlocks }: PlacementContext) {
-    this.#windowCopies = WINDOW_SEGMENTS * segmentBlocks;
-    this.#pivot = Math.log2(FIRST_PIVOT_SEGMENTS * segmentBlocks);
+  constructor(context: PlacementContext) {
+    super();
+    this.#context = context;
+    this.#table = new LifeTable(CONTEXTS, context.segmentBlocks);
   }
 
-  // The hints and the pivot are kept up whoever places the block, so that they are ready when trust comes back.
-  classOfUserWrite(now: number, writtenAt: number, hint: number): number {
-    const own = this.#placeUserWrite(now, writtenAt, hint);
-    return this.#trustsMeans ? own : this.#sepbit.classOfUserWrite(now, writtenAt);
+  classOfUserWrite(
+    now: number,
+    writtenAt: number,
+    hint: number,
+    _fromClass: number,
+    kind: WriteKind = WriteKind.Small,
+    group = 0,
+  ): number {
+    if (now >= this.#advanceAt) this.#advance(now);
+    const history = writtenAt === NEVER ? group : LIFETIME_GROUPS + this.#levelAfter(now, writtenAt, hint);
+    this.hint = kind * KIND_CONTEXTS + history;
+    this.#table.born(this.hint);
+    return this.#classes[this.hint * AGE_BINS]!;
   }
 
-  classOfCollectedWrite(now: number, writtenAt: number, hint: number, fromClass: number): number {
-    const own = this.#placeCopy(now, writtenAt, hint);
-    return this.#trustsMeans ? own : this.#sepbit.classOfCollectedWrite(now, writtenAt, hint, fromClass);
+  classOfCollectedWrite(now: number, writtenAt: number, hint: number): number {
+    if (now >= this.#advanceAt) this.#advance(now);
+    // Another policy may have left any hint.
+    this.hint = hint % CONTEXTS;
+    return this.#classes[this.hint * AGE_BINS + this.#table.binOf(now - writtenAt)]!;
   }
 
-  segmentCollected(now: number, fromClass: number, createdAt: number): void {
-    if (!this.#trustsMeans) this.#sepbit.segmentCollected(now, fromClass, createdAt);
+  blockDied(writtenAt: number, hint: number): void {
+    this.#table.died(hint, writtenAt);
   }
 
-  save(): number[] {
-    return [this.#pivot, this.#copies, this.#surpriseShare, Number(this.#trustsMeans), ...this.#sepbit.save()];
+  #levelAfter(now: number, writtenAt: number, hint: number): number {
+    const fading = Math.exp(-Math.max(0, now - writtenAt) / (COUNT_MEMORY * this.#scale));
+    const count = 1 + COUNTS[hint % KIND_CONTEXTS]! * fading;
+    const rounding = count < DITHERED_COUNT ? 0.5 : (now * GOLDEN_FRACTION) % 1;
+    return Math.min(LEVELS - 1, Math.floor(LEVELS_PER_OCTAVE * Math.log2(count) + rounding));
   }
 
-  restore([pivot = NaN, copies = NaN, surpriseShare = NaN, trusts, ...sepbit]: readonly number[]): void {
-    if (!(Math.abs(pivot) < 64 && copies >= 0 && copies <= this.#windowCopies && Math.abs(surpriseShare) <= 1)) return;
-    [this.#pivot, this.#copies, this.#surpriseShare, this.#trustsMeans] = [pivot, copies, surpriseShare, trusts === 1];
-    this.#sepbit.restore(sepbit);
+  #advance(now: number): void {
+    const { segmentBlocks } = this.#context;
+    const liveBlocks = this.#context.liveBlocks();
+    this.#scale = Math.max(liveBlocks, LEAST_SCALE_SEGMENTS * segmentBlocks);
+    this.#table.advance(now, segmentBlocks);
+    this.#advanceAt = now + segmentBlocks;
+    if (now < this.#refitAt) return;
+    this.#table.fade(Math.exp((this.#fittedAt - now) / (TABLE_MEMORY * this.#scale)));
+    this.#fittedAt = now;
+    this.#refitAt = now + Math.max(LEAST_REFIT_SEGMENTS * segmentBlocks, REFIT_PERIOD * liveBlocks);
+    for (let context = 0; context < CONTEXTS; context++) this.#refit(context);
   }
 
-  #placeUserWrite(now: number, writtenAt: number, hint: number): number {
-    if (writtenAt === NEVER) {
-      this.hint = 0;
-      return PIVOT_CLASS;
+  #refit(context: number): void {
+    const [classes, row, history] = [this.#classes, context * AGE_BINS, context % KIND_CONTEXTS];
+    this.#table.expectLives(context, (FIRST_GUESS * this.#scale) / COUNTS[history]!, this.#lives);
+    const coldest = Math.log2(COLDEST_LIFE * this.#scale);
+    for (let bin = 0; bin < AGE_BINS; bin++) {
+      // Much of an old block's lifespan is behind it.
+      const life = this.#lives[bin]! - Math.log2(1 + this.#table.startOf(bin) / this.#scale) / 2;
+      const below = Math.ceil((coldest - life) / OCTAVES_PER_CLASS);
+      classes[row + bin] = Math.max(0, MAX_CLASSES - 1 - Math.max(0, below));
     }
-    const lifespan = Math.max(0, now - writtenAt);
-    const oldMean = MEANS[hint & MEAN_MASK]!;
-    let samples = hint >> MEAN_BITS;
-    let mean = samples === 0 ? lifespan : oldMean + (lifespan - oldMean) / (samples + 1);
-    if (samples > 0 && this.#judge(SURPRISE * lifespan < oldMean)) {
-      // The block has probably turned hot, and an arithmetic mean would take many writes to come down.
-      mean = Math.sqrt(lifespan * oldMean);
-      samples = 0;
+    // Files of two groups die at different times even where their lives are about as long.
+    if (history > 0 && history < LIFETIME_GROUPS) {
+      classes[row] = Math.max(0, Math.min(classes[row]!, classes[row - AGE_BINS]! - 1));
     }
-    // Rounding is dithered, so that steps smaller than a half octave add up.
-    const step = Math.min(MEAN_MASK, Math.floor(2 * Math.log2(mean + 1) + ((now * GOLDEN_FRACTION) % 1)));
-    this.hint = (Math.min(MAX_SAMPLES, samples + 1) << MEAN_BITS) | step;
-    return this.#classOf(Math.log2(1 + (samples === 0 ? SINGLE_SAMPLE_BIAS * mean : mean)));
-  }
-
-  /** A block that has to be copied has outlived its guess, so its age counts on top of that. */
-  #placeCopy(now: number, writtenAt: number, hint: number): number {
-    const age = Math.max(0, now - writtenAt);
-    const samples = hint >> MEAN_BITS;
-    const mean = MEANS[hint & MEAN_MASK]! * (samples === 1 ? SINGLE_SAMPLE_BIAS : 1);
-    const octaves = Math.log2(1 + (samples === 0 ? UNKNOWN_AGE_WEIGHT * age : mean + (AGE_WEIGHT * age) / samples));
-    if (this.#copies < this.#windowCopies) this.#copies++;
-    this.#pivot += (octaves - this.#pivot) / this.#copies;
-    this.hint = hint;
-    return this.#classOf(octaves);
-  }
-
-  /** Counts one guess, and returns whether it was a surprise. */
-  #judge(surprised: boolean): boolean {
-    const window = Math.max(MIN_SURPRISE_WINDOW, this.#windowCopies);
-    this.#surpriseShare += (Number(surprised) - this.#surpriseShare) / window;
-    this.#trustsMeans = this.#surpriseShare < (this.#trustsMeans ? DISTRUST_SHARE : TRUST_SHARE);
-    return surprised;
-  }
-
-  #classOf(octaves: number): number {
-    const placementClass = PIVOT_CLASS + Math.round((octaves - this.#pivot) / OCTAVES_PER_CLASS);
-    return Math.max(0, Math.min(MAX_CLASSES - 1, placementClass));
   }
 }

@@ -7,18 +7,40 @@ export const MAX_CLASSES = 8;
 /** The write time of a block that has no earlier version. */
 export const NEVER = -1;
 
+/** A tail is a block that its request ends inside, so the next request is likely to write it again. */
+export const WriteKind = { Small: 0, Large: 1, Tail: 2 } as const;
+export type WriteKind = (typeof WriteKind)[keyof typeof WriteKind];
+export const WRITE_KINDS = 3;
+const MAX_SMALL_BLOCKS = 4;
+
+export function kindOfWrite(requestBlocks: number, isTail: boolean): WriteKind {
+  return isTail ? WriteKind.Tail : requestBlocks > MAX_SMALL_BLOCKS ? WriteKind.Large : WriteKind.Small;
+}
+
+/** The filesystem sorts files into so many groups by how long they live. Group 0 is the longest-lived, and the unknown. */
+export const LIFETIME_GROUPS = 4;
+
 export interface Placement {
   readonly name: string;
   readonly classCount: number;
   /** The byte to store with the block that was placed last. */
   readonly hint: number;
+  /** Whether a file's group changes where its first writes go. */
+  readonly usesGroups?: boolean;
 
-  /** The next user writes are the blocks of one request, in order. It may end inside the last of them. */
-  beginRequest?(blockCount: number, endsInside: boolean): void;
   /** `writtenAt`, `hint` and `fromClass` describe the version that this write replaces; with `NEVER` they are 0. */
-  classOfUserWrite(now: number, writtenAt: number, hint: number, fromClass: number): number;
+  classOfUserWrite(
+    now: number,
+    writtenAt: number,
+    hint: number,
+    fromClass: number,
+    kind?: WriteKind,
+    group?: number,
+  ): number;
   /** `writtenAt` is the block's last user write, which copying does not change. */
   classOfCollectedWrite(now: number, writtenAt: number, hint: number, fromClass: number): number;
+  /** A version has been replaced or deleted. */
+  blockDied?(writtenAt: number, hint: number): void;
   /** Called once for every reclaimed segment, wholly dead ones too, before its live blocks are placed. */
   segmentCollected(now: number, fromClass: number, createdAt: number, liveShare: number): void;
 
@@ -30,4 +52,5 @@ export interface Placement {
 
 export interface PlacementContext {
   readonly segmentBlocks: number;
+  readonly liveBlocks: () => number;
 }

@@ -81,9 +81,9 @@ export class Collector {
     return true;
   }
 
-  /** Begins on the policy's choice among the zones that `accepts` lets through, if there is one. */
+  /** Begins on the policy's choice among all the zones that `accepts` lets through, if there is one. */
   beginAmong(accepts: (segment: Segment) => boolean): void {
-    const victim = this.#choose(this.policy, accepts);
+    const victim = this.#choose(this.policy, new Shortlist(Infinity), accepts);
     if (victim !== undefined) this.begin(victim);
   }
 
@@ -114,15 +114,20 @@ export class Collector {
     placement.segmentCollected(log.clock, segment.stream, segment.createdAt, 1 - this.#deadShare(segment));
   }
 
-  #choose(policy: VictimPolicy, accepts?: (segment: Segment) => boolean): Segment | undefined {
+  #choose(
+    policy: VictimPolicy,
+    shortlist = this.#shortlist,
+    accepts?: (segment: Segment) => boolean,
+  ): Segment | undefined {
     const { clock, medium, zones } = this.#engine.log;
     const mustGain = zones.freeCount < this.#engine.levels.operation;
-    return this.#shortlist.choose(zones.segments, (segment) => {
+    return shortlist.choose(zones.segments, (segment) => {
       if (accepts?.(segment) === false || !this.isCandidate(segment)) return undefined;
       // A read-only zone never comes back.
       if (mustGain && medium.device.report(segment.zone).state === 'read-only') return undefined;
       // The clock stands still while only the index is written, so no age is 0.
-      return policy.score(this.#deadShare(segment), Math.max(1, clock - segment.appendedAt));
+      const age = Math.max(1, clock - segment.appendedAt);
+      return policy.score(this.#deadShare(segment), age, Math.min(age, clock - segment.diedAt));
     });
   }
 

@@ -18,10 +18,15 @@ function isBetter(score: number, { appendedAt }: Segment, other: Scored): boolea
 export class Shortlist {
   #nextZone = 0;
   #kept: Segment[] = [];
+  readonly #windowZones: number;
+
+  constructor(windowZones = WINDOW_ZONES) {
+    this.#windowZones = windowZones;
+  }
 
   /** `scoreOf` gives undefined for a zone that cannot be chosen. It looks past the window only if there is no other. */
   choose(segments: readonly Segment[], scoreOf: (segment: Segment) => number | undefined): Segment | undefined {
-    const hasWindow = segments.length > WINDOW_ZONES;
+    const hasWindow = segments.length > this.#windowZones;
     const places = hasWindow ? KEPT_ZONES : 1;
     const best: Scored[] = [];
     const consider = (segment: Segment) => {
@@ -34,7 +39,7 @@ export class Shortlist {
       best.length = Math.min(best.length, places);
     };
     this.#kept.forEach(consider);
-    for (let seen = 0; seen < segments.length && (seen < WINDOW_ZONES || best.length === 0); seen++) {
+    for (let seen = 0; seen < segments.length && (seen < this.#windowZones || best.length === 0); seen++) {
       consider(segments[this.#nextZone]!);
       this.#nextZone = (this.#nextZone + 1) % segments.length;
     }

@@ -31,14 +31,16 @@ export class BlockMap {
   readonly entries = newEntries(MAX_CHUNK_BLOCKS);
   readonly #tree: Tree;
   readonly #zones: ZoneTable;
+  readonly #onDeath: (entry: Entry) => void;
   readonly #valueBytes: number;
   readonly #chunk = new Chunk();
   readonly #old = new Entry();
   readonly #value = Buffer.alloc(MARK_BYTES + MAX_CHUNK_BLOCKS * MAX_ENTRY_BYTES);
 
-  constructor(tree: Tree, zones: ZoneTable, valueBytes: number) {
+  constructor(tree: Tree, zones: ZoneTable, valueBytes: number, onDeath: (entry: Entry) => void) {
     this.#tree = tree;
     this.#zones = zones;
+    this.#onDeath = onDeath;
     this.#valueBytes = valueBytes;
     this.chunkBlocks = Math.min(MAX_CHUNK_BLOCKS, 2 ** Math.floor(Math.log2((valueBytes - MARK_BYTES) / ENTRY_BYTES)));
   }
@@ -85,7 +87,7 @@ export class BlockMap {
     const length = isNew ? valueEnd : chunk.length - (to - from) + valueEnd - MARK_BYTES;
     verify(length <= this.#valueBytes, 'a chunk of the block map outgrows its node');
 
-    this.#release(changed & chunk.bitmap);
+    this.#release(changed & chunk.bitmap, setBits);
     this.entryCount += countBits(bitmap) - countBits(chunk.bitmap);
     this.savedBytes += savedBytesOf({ bitmap, length }) - savedBytesOf(chunk);
     const [high, low] = [keyOf(object, Kind.Chunk), chunkStart / this.chunkBlocks];
@@ -135,10 +137,15 @@ export class BlockMap {
     this.#tree.splice(from + head, to - from - head - tail, value.subarray(MARK_BYTES + head, valueEnd - tail));
   }
 
-  #release(bits: number): void {
+  #release(bits: number, setBits: number): void {
     for (; bits !== 0; bits &= bits - 1) {
-      const { state, address, bytes } = this.#chunk.read(lowestBit(bits), this.#old);
-      if (state === State.Stored) this.#zones.release(Math.floor(address / BLOCK_BYTES), bytes);
+      const position = lowestBit(bits);
+      const old = this.#chunk.read(position, this.#old);
+      if (old.state !== State.Stored) continue;
+      this.#zones.release(Math.floor(old.address / BLOCK_BYTES), old.bytes);
+      // A version that was copied, or that grew, keeps its time.
+      const { state, writtenAt } = this.entries[position]!;
+      if (!hasBit(setBits, position) || state !== State.Stored || writtenAt !== old.writtenAt) this.#onDeath(old);
     }
   }
 }

@@ -83,16 +83,23 @@ export class Drain {
     entry.bytes = piece.length;
     entry.isCompressed = compressed !== undefined;
     entry.checksum = sum;
-    this.#place(entry, piece, file.object, start + position, old);
+    this.#place(entry, piece, file, start + position, old, slot);
     savings.compressedBytes += Math.max(0, slot.askedBytes - piece.length);
     return true;
   }
 
-  #place(entry: Entry, piece: Buffer, object: number, block: number, old: Entry | undefined): void {
+  #place(
+    entry: Entry,
+    piece: Buffer,
+    { object, traits }: WaitingChunk['file'],
+    block: number,
+    old: Entry | undefined,
+    { kind }: Slot,
+  ): void {
     const { log, placement } = this.#engine;
     const placementClass = old
-      ? placement.classOfUserWrite(log.clock, old.writtenAt, old.hint, log.zones.atByte(old.address).stream)
-      : placement.classOfUserWrite(log.clock, NEVER, 0, 0);
+      ? placement.classOfUserWrite(log.clock, old.writtenAt, old.hint, log.zones.atByte(old.address).stream, kind)
+      : placement.classOfUserWrite(log.clock, NEVER, 0, 0, kind, traits.lifetimeGroup);
     const stream = this.#engine.streamOfClass(placementClass, 'index');
     entry.address = stream.appendPiece(piece, 'dataBytes', object, block, entry.checksum);
     entry.hint = placement.hint;

@@ -2,6 +2,7 @@
 // Space and all reads come first, so a call that throws has changed nothing.
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
+import { kindOfWrite } from '../../log/placement/placement.js';
 import { type FileTraits, OBJECT_BLOCK_LIMIT, type ObjectCounts } from '../contract.js';
 import type { Engine } from '../engine.js';
 import { marginBytes, spaceOf, spareBlocks } from '../space.js';
@@ -57,6 +58,8 @@ export class ObjectWriter {
         const edge = block === firstBlock ? head : block === endBlock - 1 ? tail : undefined;
         if (edge !== undefined) slots[block - start]!.bytes.set(edge);
         this.#fill(slots[block - start]!, data, block * BLOCK_BYTES - offset);
+        const isTail = (block + 1) * BLOCK_BYTES > offset + data.length;
+        slots[block - start]!.kind = kindOfWrite(endBlock - firstBlock, isTail);
       }
     }
     this.#lastObject = object;

@@ -1,6 +1,7 @@
 // Written blocks wait here until a commit or a lack of room sends them on, and die here if they are overwritten or
 // deleted first. They leave a file at a time, the least recently written first, and each file in order.
 import { BLOCK_BYTES } from '../../base/size.js';
+import { WriteKind } from '../../log/placement/placement.js';
 import type { FileTraits } from '../contract.js';
 import { bitsOfRange, countBits, hasBit, lowestBit } from './bits.js';
 
@@ -13,6 +14,8 @@ export interface Slot {
   askedBytes: number;
   askedFrom: number;
   askedTo: number;
+  /** Of the last write to it. */
+  kind: WriteKind;
 }
 
 /** The waiting blocks of one chunk of the map. */
@@ -164,7 +167,13 @@ export class WriteBuffer {
     if (this.#freeSlots.length === 0) {
       const slab = Buffer.allocUnsafeSlow(SLAB_BLOCKS * BLOCK_BYTES);
       for (let at = slab.length; at > 0; at -= BLOCK_BYTES) {
-        this.#freeSlots.push({ bytes: slab.subarray(at - BLOCK_BYTES, at), askedBytes: 0, askedFrom: 0, askedTo: 0 });
+        this.#freeSlots.push({
+          bytes: slab.subarray(at - BLOCK_BYTES, at),
+          askedBytes: 0,
+          askedFrom: 0,
+          askedTo: 0,
+          kind: WriteKind.Small,
+        });
       }
     }
     const slot = this.#freeSlots.pop()!;

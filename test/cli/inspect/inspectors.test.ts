@@ -63,6 +63,18 @@ describe.skipIf(lacksFuse() || lacks('fio'))('a volume that has been collecting'
     expect(varve('info', volume.path('file'))).toContain(`${extents.length.toLocaleString('en')} extents`);
   });
 
+  test('info says why a file got its class', () => {
+    volume.run(
+      'mkdir spool; for n in $(seq 24); do head -c 256K /dev/urandom > spool/job$n; rm -f spool/job$((n - 2)); done',
+    );
+    const { lifetime } = json('info', volume.path('spool/job24'));
+    expect(lifetime).toMatchObject({ likeness: 'folder-and-name' });
+    expect(lifetime.group).toBeGreaterThan(1);
+    expect(lifetime.lifeBytes).toBeLessThanOrEqual(2 ** 20);
+    expect(varve('info', volume.path('spool/job24'))).toMatch(/in its folder.* live for about .*\n.*group [234] of 4/);
+    volume.run('rm -r spool');
+  });
+
   test('info on holes, preallocation, and what is no file', () => {
     volume.run('truncate -s 1T sparse; fallocate -l 8K reserved; mkfifo fifo');
     expect(varve('info', volume.path('sparse'))).toContain('1 TiB, no blocks');

@@ -6,12 +6,13 @@ import { SepBit } from '../../../src/log/placement/sepbit.js';
 
 const random = new Random(1);
 const zipf = new Zipf(1024, 0.9);
-const request = () => `${random.below(2)},W,${zipf.draw(random) * 8192},${random.pick([4096, 8192])},0\n`;
+const request = () => `${random.below(2)},W,${zipf.draw(random) * 8192},${random.pick([4096, 8000])},0\n`;
 const trace = [Buffer.from(Array.from({ length: 12_000 }, request).join(''))];
 
 test.each([
   ['nosep', 'greedy', 16],
   ['sepbit', 'cost-benefit', 32],
+  ['adaptive', 'settled', 32],
   ['fk', 'greedy', 32],
   ['sepgc', 'cost-benefit', 256],
 ])(
