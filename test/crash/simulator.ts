@@ -27,11 +27,19 @@ export function newTally() {
     /** These come on top. */
     kills: 0,
     failedCommands: 0,
+    /** What the mounts after them found. */
+    carriedTails: 0,
+    strandedTails: 0,
+    pendingFrees: 0,
+    furtherSummaries: 0,
     operations: 0,
     nodeSplits: 0,
     cleansings: 0,
     collectedBytes: 0,
     collectedBytesOfLargeZones: 0,
+    absorbedBytes: 0,
+    compressedBytes: 0,
+    unchangedBytes: 0,
   };
 }
 export type Tally = ReturnType<typeof newTally>;
@@ -101,7 +109,7 @@ class Life {
     for (const name of volume.fs.listxattr(ROOT)) volume.fs.removexattr(ROOT, name);
     volume.idle();
     assert(volume.fs.statfs().freeBlocks >= this.#emptyBlocks - 1, 'deleting everything brings all space back');
-    const { index, writes } = volume.store.stats();
+    const { index, savings, writes } = volume.store.stats();
     const { dataBytes, gcBytes, indexBytes, journalBytes, otherBytes, deviceBytes } = writes;
     assert.equal(dataBytes + gcBytes + indexBytes + journalBytes + otherBytes, deviceBytes);
     volume.finish();
@@ -109,6 +117,8 @@ class Life {
     this.#tally.nodeSplits += index.nodeSplits;
     this.#tally.cleansings += index.cleansings;
     this.#tally.collectedBytes += gcBytes;
+    for (const kind of ['absorbedBytes', 'compressedBytes', 'unchangedBytes'] as const)
+      this.#tally[kind] += savings[kind];
     if (hasLargeZones(volume)) this.#tally.collectedBytesOfLargeZones += gcBytes;
   }
 
@@ -146,7 +156,11 @@ class Life {
     }
     volume.device.onCommand = undefined;
     volume.assertClean();
-    volume.mount(pickPolicies(random));
+    const { frees, log } = volume.mount(pickPolicies(random)).store.engine;
+    this.#tally.carriedTails += log.streams.filter(({ tailBytes }) => tailBytes > 0).length;
+    this.#tally.strandedTails += log.stranded.count;
+    this.#tally.pendingFrees += frees.count;
+    if (log.zones.segments.some(({ overheadBytes }) => overheadBytes > 0)) this.#tally.furtherSummaries++;
     if (matchPrefix(volume, this.#workload.model) > 0) this.#tally.losingOperations++;
     this.#workload.remounted();
   }

@@ -1,5 +1,6 @@
 // A seed picks the geometry, and the policies of each mount. Volumes are so small that the engine never rests.
 import type { Random } from '../../src/base/random.js';
+import { portableCodec } from '../../src/base/zstd.js';
 import { CACHE_POLICY_NAMES } from '../../src/index/cache/registry.js';
 import { drawPolicies } from '../../src/index/policies/registry.js';
 import { PLACEMENT_NAMES } from '../../src/log/placement/registry.js';
@@ -57,6 +58,7 @@ export function pickPolicies(random: Random): MountOptions {
     atime: 'noatime',
     bufferBytes: random.pick([0, 1, 4, 16, 64, 8192]) * BLOCK,
     compression: random.pick(['zstd', 'zstd', 'zstd', 'none']),
+    codec: random.chance(0.1) ? portableCodec() : undefined,
     cacheBytes: random.pick([4, 8, 64]) * TINY_SHAPE.nodeBytes,
     cachePolicy: random.pick(CACHE_POLICY_NAMES),
     placement: random.chance(0.5) ? 'sepbit' : random.pick(PLACEMENT_NAMES),

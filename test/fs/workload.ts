@@ -25,6 +25,7 @@ const WEIGHTS = {
   overwrite: 16,
   scatter: 1,
   appendSynced: 0.7,
+  crumbs: 0.3,
   extend: 5,
   churn: 10,
   truncate: 3,
@@ -47,7 +48,17 @@ const WEIGHTS = {
 /** Small writes would take too long to fill large zones. */
 const BULK_WEIGHTS = { extend: 10, churn: 30 };
 type Operation = keyof typeof WEIGHTS;
-const GROWING: Operation[] = ['create', 'mkdir', 'special', 'write', 'scatter', 'appendSynced', 'extend', 'link'];
+const GROWING: Operation[] = [
+  'create',
+  'mkdir',
+  'special',
+  'write',
+  'scatter',
+  'appendSynced',
+  'crumbs',
+  'extend',
+  'link',
+];
 
 export class Workload {
   readonly model: Model;
@@ -152,6 +163,14 @@ export class Workload {
     }
   }
 
+  /** Pieces so small and so many that their zone needs further summaries. */
+  crumbs() {
+    const number = this.#pick(REGULAR);
+    for (let count = 0; count < 30; count++) {
+      this.#write(number, (100 + 2 * this.#random.below(10)) * BLOCK, 1 + this.#random.below(8));
+    }
+  }
+
   extend() {
     const number = this.#pick(REGULAR);
     this.#write(number, this.model.nodes.get(number)!.size, this.#volume.store.limits.writeBytes);
@@ -185,7 +204,9 @@ export class Workload {
     if (typeOf(model.nodes.get(number)!) !== REGULAR) return;
     const mode = this.#random.pick([0, KeepSize, PunchHole | KeepSize, ZeroRange, ZeroRange | KeepSize]);
     const offset = this.#offsetIn(number);
-    const end = offset + (mode & PunchHole && this.#random.chance(0.3) ? 2 ** 30 : this.#length());
+    // A long range that is punched or zeroed is left pending.
+    const longBytes = mode & PunchHole ? 2 ** 30 : mode & ZeroRange && hasLargeZones(this.#volume) ? 520 * BLOCK : 0;
+    const end = offset + (longBytes > 0 && this.#random.chance(0.3) ? longBytes : this.#length());
     const preallocate = () => {
       const [step, endBlock] = [this.#volume.store.limits.writeBytes / BLOCK, Math.ceil(end / BLOCK)];
       for (let block = Math.floor(offset / BLOCK); block < endBlock; block += step) {
