@@ -149,7 +149,7 @@ class JournalReader {
   }
 
   #isOnDevice(run: Run): boolean {
-    return areOnDevice(decodeAppends(new ByteReader(run.payload), this.#medium), this.#medium);
+    return areOnDevice(decodeAppends(new ByteReader(run.payload), this.#medium), this.#medium, this.#anchor.version);
   }
 
   #readRun(copies = 0, mendedBlocks: number[] = []): Run | undefined {

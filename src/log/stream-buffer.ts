@@ -1,6 +1,6 @@
 // The bytes of a stream that are not on the device yet: whole blocks, then the tail, which is the unfinished last one.
 // Each block knows its checksum, and which causes its bytes count under.
-import { checksum } from '../base/checksum.js';
+import { blockChecksum } from '../base/checksum.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { Cause, Medium } from './medium.js';
 import { CHECKSUM_BYTES } from './unflushed.js';
@@ -54,7 +54,7 @@ export class StreamBuffer {
     this.#shares[share + CAUSES.length]! += bytes.length - inFirst;
     if (tailBytes + inFirst < BLOCK_BYTES) return;
     const known = tailBytes === 0 ? sum : undefined;
-    this.#checksums.writeUInt32LE(known ?? checksum(this.#blocks[place]!), place * CHECKSUM_BYTES);
+    this.#checksums.writeUInt32LE(known ?? blockChecksum(this.#blocks[place]!), place * CHECKSUM_BYTES);
   }
 
   /** Writes the whole blocks at `address`, and returns their checksums. */

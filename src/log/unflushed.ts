@@ -1,6 +1,6 @@
 // What was appended since the last commit, with checksums. A run carries this list, so that one flush is enough:
 // recovery takes a run that may not have been flushed only if all of it is on the device.
-import { checksum } from '../base/checksum.js';
+import { blockChecksum, checksum } from '../base/checksum.js';
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { Medium } from './medium.js';
@@ -53,7 +53,8 @@ export function decodeAppends(reader: ByteReader, { geometry }: Medium): Map<num
   return new Map(reader.list(geometry.zoneCount, decode));
 }
 
-export function areOnDevice(appends: ReadonlyMap<number, Append>, medium: Medium): boolean {
+export function areOnDevice(appends: ReadonlyMap<number, Append>, medium: Medium, version: number): boolean {
+  const checksumOf = version === 1 ? checksum : blockChecksum;
   const buffer = Buffer.allocUnsafe(READ_BLOCKS * BLOCK_BYTES);
   const checksums = Buffer.allocUnsafe(READ_BLOCKS * CHECKSUM_BYTES);
   return [...appends].every(([zone, append]) => {
@@ -65,7 +66,7 @@ export function areOnDevice(appends: ReadonlyMap<number, Append>, medium: Medium
       medium.readOrZeros(zone * medium.geometry.zoneSizeBlocks + offset, buffer.subarray(0, count * BLOCK_BYTES));
       for (let index = 0; index < count; index++) {
         const block = buffer.subarray(index * BLOCK_BYTES, (index + 1) * BLOCK_BYTES);
-        checksums.writeUInt32LE(checksum(block), index * CHECKSUM_BYTES);
+        checksums.writeUInt32LE(checksumOf(block), index * CHECKSUM_BYTES);
       }
       sum = checksum(checksums.subarray(0, count * CHECKSUM_BYTES), sum);
     }

@@ -67,7 +67,7 @@ export class Payloads {
       case 'oneBit':
         return (part[place] ^= 1 << random.below(8));
       case 'sameChecksum':
-        // All blocks that end in their own CRC-32 have the same CRC-32.
+        // All blocks that end in their own CRC-32 have the same CRC-32, yet a stale one must not pass for a new one.
         part.set(this.noise(length));
         if (length === BLOCK) part.writeUInt32LE(checksum(part.subarray(0, BLOCK - 4)), BLOCK - 4);
     }

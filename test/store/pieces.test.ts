@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { checksum } from '../../src/base/checksum.js';
+import { blockChecksum, checksum } from '../../src/base/checksum.js';
 import { Random } from '../../src/base/random.js';
 import { portableCodec, zstd } from '../../src/base/zstd.js';
 import { BLOCK, geometryOf, Rig } from './fixture.js';
@@ -82,9 +82,10 @@ describe('a block that is written as it was', () => {
 
   it('is told from another with the same checksum', () => {
     const { store, random, stats } = setUp();
-    const twins = [noise(random, BLOCK), noise(random, BLOCK)];
-    for (const block of twins) block.writeUInt32LE(checksum(block.subarray(0, -4)), BLOCK - 4);
-    expect(checksum(twins[0])).toBe(checksum(twins[1]));
+    const rest = noise(random, BLOCK - 104);
+    const twins = [0, 1].map(() => Buffer.concat([noise(random, 104), rest]));
+    for (const block of twins) block.writeUInt32LE(checksum(block.subarray(0, 100)), 100);
+    expect(blockChecksum(twins[0])).toBe(blockChecksum(twins[1]));
     twins.forEach(store);
     expect(stats().savings.unchangedBytes).toBe(0);
   });

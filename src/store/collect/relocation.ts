@@ -1,6 +1,6 @@
 // Copies the live pieces out of one data zone, a few at a time and as they are. Summaries say whom to ask, the index
 // says what is live, and a scan of the index stands in for what the summaries miss.
-import { checksum } from '../../base/checksum.js';
+import { blockChecksum, isSoundBlock } from '../../base/checksum.js';
 import { Damage, unlessDamaged } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { NodeDamage } from '../../index/node-loader.js';
@@ -175,8 +175,9 @@ export class Relocation {
     const { log, onDamage, pieces, placement } = this.#engine;
     const piece = this.#reader.read(entry, readEnd);
     if (!entry.isWhole) pieces.expand(entry, piece, 0, this.#block);
-    const sum = checksum(entry.isWhole ? piece : this.#block);
-    if (sum !== entry.checksum) {
+    const bytes = entry.isWhole ? piece : this.#block;
+    const sum = blockChecksum(bytes);
+    if (sum !== entry.checksum && !isSoundBlock(bytes, entry.checksum)) {
       // It is copied all the same, under its stored checksum: it stays damaged, and what is left of it stays.
       const address = Math.floor(entry.address / BLOCK_BYTES);
       onDamage(new Damage(`block ${block} of object ${object}, at ${address}, fails its checksum`));

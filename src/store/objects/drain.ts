@@ -1,6 +1,6 @@
 // Takes blocks out of the write buffer: each becomes a piece, goes to the class that the placement policy picks, and
 // then into the map. It never waits for zones, since every waiting block holds a claim on what it may need.
-import { checksum } from '../../base/checksum.js';
+import { blockChecksum } from '../../base/checksum.js';
 import { unlessDamaged } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { NEVER } from '../../log/placement/placement.js';
@@ -60,8 +60,8 @@ export class Drain {
   #store({ file, start, slots }: WaitingChunk, position: number, length: number, old: Entry | undefined): boolean {
     const { map, pieces, savings } = this.#engine;
     const slot = slots[position]!;
-    const sum = checksum(slot.bytes);
-    // An equal checksum only nominates: blocks that end in their own all have one, and damage must be curable.
+    const sum = blockChecksum(slot.bytes);
+    // An equal checksum only nominates: blocks can be made to share one, and damage must be curable.
     if (old?.checksum === sum && this.#readOld(old)?.equals(slot.bytes)) {
       savings.unchangedBytes += slot.askedBytes;
       return false;

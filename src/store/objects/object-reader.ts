@@ -1,6 +1,6 @@
 // Reads an object's bytes, from the write buffer or the device. Every block from the device is compared with the
 // checksum in its map entry before it is handed on.
-import { checksum, checksumOfBlocks } from '../../base/checksum.js';
+import { areSoundBlocks, isSoundBlock } from '../../base/checksum.js';
 import { Damage, unlessDamaged } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
@@ -122,9 +122,9 @@ export class ObjectReader {
       }
       const bytes = slice(from, to);
       this.#readStretch(from, to, bytes);
-      if (checksum(bytes) === checksumOfBlocks(this.#checksums, from, to)) continue;
+      if (areSoundBlocks(bytes, this.#checksums, from)) continue;
       for (let index = from; index < to; index++) {
-        if (checksum(slice(index, index + 1)) === this.#checksums[index]) continue;
+        if (isSoundBlock(slice(index, index + 1), this.#checksums[index]!)) continue;
         const address = Math.floor(this.#entries[index]!.address / BLOCK_BYTES);
         throw new Damage(`block ${firstBlock + index} of object ${object}, at ${address}, fails its checksum`);
       }

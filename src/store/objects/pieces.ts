@@ -1,5 +1,5 @@
 // A piece is a block as it is stored: without its trailing zeros, and compressed if that saves enough.
-import { checksum } from '../../base/checksum.js';
+import { isSoundBlock } from '../../base/checksum.js';
 import { verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { type Codec, zstd } from '../../base/zstd.js';
@@ -69,7 +69,7 @@ export class Pieces {
     const blocks = at + entry.bytes > BLOCK_BYTES ? this.#blocks : this.#blocks.subarray(0, BLOCK_BYTES);
     this.#log.read((entry.address - at) / BLOCK_BYTES, blocks);
     this.expand(entry, blocks, at, into);
-    verify(checksum(into) === entry.checksum, `block ${(entry.address - at) / BLOCK_BYTES} fails its checksum`);
+    verify(isSoundBlock(into, entry.checksum), `block ${(entry.address - at) / BLOCK_BYTES} fails its checksum`);
     return into;
   }
 
