@@ -87,7 +87,11 @@ export function ioctlHandlers(volume: Volume, { pageCache }: Memory): Handlers {
     if (exchange.triesAgain) return 0;
     store.commit();
     range.copy(exchange.reply, RESULT);
-    TrimRange.length.write(exchange.reply, RESULT, store.engine.log.medium.device.trim());
+    const { medium, zones } = store.engine.log;
+    medium.device.trim();
+    // As on other filesystems, this is the free space that was offered, whether or not the host still held it.
+    const emptyBlocks = zones.freeCount * medium.geometry.zoneCapacityBlocks;
+    TrimRange.length.write(exchange.reply, RESULT, Math.min(emptyBlocks, filesystem.statfs().freeBlocks) * BLOCK_BYTES);
     return TrimRange.byteLength;
   }
 
