@@ -6,6 +6,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { MIB } from '../../src/base/size.js';
 import { lacks } from '../tools.js';
 import { ALICE, BOB, lacksRoot, makeVolume, shell, until } from './fixture.js';
+import { inNamespace } from './namespace.js';
 import * as sys from './system-calls.js';
 
 const [major, minor] = fs.readFileSync('/proc/sys/kernel/osrelease', 'utf8').split('.').map(Number);
@@ -48,6 +49,13 @@ describe.skipIf(lacksRoot())('as root', () => {
     },
   );
 
+  test('umount(8) takes a bind mount away without a word, unless it is asked for one', () => {
+    const script = `helpers; mkdir view; varve mount volume.img mnt
+      mount --bind mnt view; umount view 2>&1; echo quiet
+      mount --bind mnt view; umount -v view 2>&1; umount mnt`;
+    expect(inNamespace(makeVolume(), script)).toMatch(/^quiet\n.*still mounted on/);
+  });
+
   test('the handle of a file that a crash took back does not open the next to get its number', async () => {
     const volume = makeVolume().mount('commit=300');
     const inode = volume.run('touch lost; stat -c %i lost');
@@ -87,7 +95,8 @@ describe.skipIf(lacksRoot())('as root', () => {
       const hostBytes = () => fs.statSync(volume.image).blocks * 512;
       volume.run('head -c 30M /dev/urandom > file; sync file');
       const before = hostBytes();
-      expect(volume.run('rm file; fstrim -v .')).toMatch(/trimmed/);
+      const trimmed = Number(/(\d+) bytes/.exec(volume.run('rm file; fstrim -v .'))[1]);
+      expect(trimmed).toBe(fs.statfsSync(volume.directory).bavail * 4096);
       expect(hostBytes()).toBeLessThan(before - 27 * MIB);
       expect(volume.stats().writes.gcBytes).toBe(0);
       expect(volume.attempt('fstrim .', BOB).stderr).toMatch(/not permitted/);

@@ -8,7 +8,8 @@ export default {
     command
       .argument('<dir>', 'the mount point, or the image')
       .option('-l, --lazy', 'commit and unmount even if it is busy; the daemon serves open files until they close')
-      .action(async (path: string, options: { lazy?: boolean }) => {
+      .option('-q, --quiet', 'do not say where else the volume is still mounted')
+      .action(async (path: string, options: { lazy?: boolean; quiet?: boolean }) => {
         const { unmount } = await import('../mount/unmount.js');
         await unmount(path, options);
       });

@@ -14,7 +14,7 @@ const USUAL_EXIT_MS = 1000;
 /** A file that was just closed may hold the mount for a moment longer. */
 const BUSY_WAIT_MS = 500;
 
-export async function unmount(path: string, { lazy = false } = {}): Promise<void> {
+export async function unmount(path: string, { lazy = false, quiet = false } = {}): Promise<void> {
   const mount = findMount(path);
   const { directory } = mount;
   const pid = daemonOf(mount);
@@ -26,7 +26,8 @@ export async function unmount(path: string, { lazy = false } = {}): Promise<void
   // The kernel tells nobody how the daemon's last commit went, so commit while an error can still be seen.
   await writeBack(directory);
   const isDurable = mount.isReadOnly || new ControlClient(mount).commit();
-  if (await within(lazy ? 0 : BUSY_WAIT_MS, () => detach(directory, { lazy: false }))) await awaitExit(mount, pid);
+  if (await within(lazy ? 0 : BUSY_WAIT_MS, () => detach(directory, { lazy: false })))
+    await awaitExit(mount, pid, quiet ? () => {} : warn);
   else if (lazy) await detach(directory, { lazy });
   else throw new UserError(`${directory} is busy; leave it, and close its files (\`fuser -vm\` lists who has them)`);
   if (!isDurable) {
@@ -36,14 +37,14 @@ export async function unmount(path: string, { lazy = false } = {}): Promise<void
   }
 }
 
-async function awaitExit(mount: Mount, pid: number): Promise<void> {
+async function awaitExit(mount: Mount, pid: number, say: (notice: string) => void): Promise<void> {
   const { image } = mount;
   const hasEnded = () => !isRunning(pid);
   const other = varveMounts().find((other) => isSameVolume(other, mount));
-  if (other !== undefined) return warn(`${image} is still mounted on ${other.directory}`);
+  if (other !== undefined) return say(`${image} is still mounted on ${other.directory}`);
   if (await within(USUAL_EXIT_MS, hasEnded)) return;
   const user = readdirSync('/proc').find((name) => /^\d+$/.test(name) && seesMount(name, mount));
-  if (user !== undefined) return warn(`${image} is still mounted in the mount namespace of process ${user}`);
+  if (user !== undefined) return say(`${image} is still mounted in the mount namespace of process ${user}`);
   if (await within(EXIT_WAIT_MS, hasEnded)) return;
   throw new UserError(`process ${pid} still serves ${image}; \`kill ${pid}\` ends it cleanly`);
 }
