@@ -3,13 +3,16 @@ import { VERSION } from '../base/version.js';
 import completion from './commands/completion.js';
 import fsck from './commands/fsck.js';
 import gc from './commands/gc.js';
+import grow from './commands/grow.js';
 import info from './commands/info.js';
 import lab from './commands/lab.js';
 import mkfs from './commands/mkfs.js';
 import mount from './commands/mount.js';
 import replay from './commands/replay.js';
 import report from './commands/report.js';
+import scrub from './commands/scrub.js';
 import stats from './commands/stats.js';
+import status from './commands/status.js';
 import trace from './commands/trace.js';
 import umount from './commands/umount.js';
 import zones from './commands/zones.js';
@@ -17,8 +20,8 @@ import { addExamples, type CommandDefinition } from './definition.js';
 import { hasColour, paint } from './output/colour.js';
 
 const GROUPS: Record<string, CommandDefinition[]> = {
-  'Volumes:': [mkfs, mount, umount, fsck, gc],
-  'Inspectors:': [stats, zones, info, report],
+  'Volumes:': [mkfs, mount, umount, fsck, scrub, gc, grow],
+  'Inspectors:': [status, stats, zones, info, report],
   'Experiments:': [replay, trace, lab],
   'Help:': [completion],
 };

@@ -17,6 +17,7 @@ export class Histogram {
 /** What a driver counts about its requests. */
 export class Meter {
   readBytes = 0;
+  requests = 0;
   #omitsRequest = false;
   readonly #histograms = new Map<string, Histogram>();
 
@@ -31,7 +32,10 @@ export class Meter {
   }
 
   record(histogram: Histogram, elapsedMs: number): void {
-    if (!this.#omitsRequest) histogram.record(elapsedMs);
+    if (!this.#omitsRequest) {
+      histogram.record(elapsedMs);
+      this.requests++;
+    }
     this.#omitsRequest = false;
   }
 

@@ -30,6 +30,7 @@ function wallClock(): () => number {
 
 export interface VolumeContext {
   readonly imageId?: string | undefined;
+  readonly logFile?: string | undefined;
   /** Hears what the user who mounts should know. The log gets it too. */
   readonly onNotice?: ((message: string) => void) | undefined;
 }
@@ -46,7 +47,12 @@ export class Volume {
   readonly #memory = new MemoryWatch((message) => this.log.warn(message));
   #lastProblem = { message: '', atMs: 0 };
 
-  constructor(device: ZonedDevice, given: MountOptions, log: Logger, { imageId, onNotice }: VolumeContext = {}) {
+  constructor(
+    device: ZonedDevice,
+    given: MountOptions,
+    log: Logger,
+    { imageId, logFile, onNotice }: VolumeContext = {},
+  ) {
     const options = (this.options = { ...given });
     const { readOnly, placement, victim, compression, bufferBytes, cacheBytes, cachePolicy, model } = options;
     const onProblem = (message: string): void => log.error(message);
@@ -73,7 +79,8 @@ export class Volume {
       },
     });
     this.control = new ControlServer(this.store, this.meter, {
-      about: () => ({ imageId, options }),
+      log,
+      about: () => ({ imageId, options, logFile, isHostShort: device.isHostShort?.() ?? false }),
       lifetime: (inode) => explain(this.filesystem.getattr(inode).lifetime),
       remount: (changes) => this.#remount(changes),
     });
@@ -83,6 +90,7 @@ export class Volume {
   errnoOf(error: unknown, operation: string, place: { inode: number } | { path: string }): number {
     if (error instanceof Refusal) return ERRNO[error.code];
     if (!(error instanceof Damage || error instanceof DeviceError)) throw error;
+    this.store.count(error instanceof Damage ? 'damaged' : 'device');
     const problem = { message: error.message, atMs: performance.now() };
     if (problem.message !== this.#lastProblem.message || problem.atMs > this.#lastProblem.atMs + REPEAT_MS) {
       this.#lastProblem = problem;

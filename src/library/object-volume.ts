@@ -155,6 +155,7 @@ export class ObjectVolume implements Volume {
       return work();
     } catch (error) {
       if (!(error instanceof Refusal || error instanceof Damage || error instanceof DeviceError)) throw error;
+      if (!(error instanceof Refusal)) this.#store.count(error instanceof Damage ? 'damaged' : 'device');
       const code = error instanceof DeviceError ? 'EIO' : error.code;
       throw Object.assign(new Error(`cannot ${action}: ${MEANINGS[error.message] ?? error.message}`), { code });
     }

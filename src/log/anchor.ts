@@ -83,7 +83,9 @@ export function readAnchor(medium: Medium): AnchorContents {
   const sealed = Math.max(...newest.map(({ block }) => AnchorRecord.sealed.read(block)));
   const copies = newest.filter(({ block }) => AnchorRecord.sealed.read(block) === sealed);
   const { block, zone } = copies[0]!;
-  if (GEOMETRY_FIELDS.some((name) => AnchorRecord[name].read(block) !== geometry[name])) {
+  // The device may have grown since.
+  const fitting = { ...geometry, zoneCount: Math.min(geometry.zoneCount, AnchorRecord.zoneCount.read(block)) };
+  if (GEOMETRY_FIELDS.some((name) => AnchorRecord[name].read(block) !== fitting[name])) {
     throw new UserError('the volume was made for zones of another number or size; use the device that it was made on');
   }
   return {

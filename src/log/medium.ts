@@ -11,7 +11,9 @@ export const READ_ATTEMPTS = 3;
 
 export class Medium {
   readonly device: ZonedDevice;
-  readonly geometry: Geometry;
+  /** Only the count of zones ever changes. */
+  geometry: Geometry;
+  onFailedRead = () => {};
   /** From mkfs on. Runs store them in this order. */
   readonly written: Record<Cause, number> = { dataBytes: 0, gcBytes: 0, indexBytes: 0, journalBytes: 0, otherBytes: 0 };
   /** Turns the device's count, which starts when it is opened, into one from mkfs on. */
@@ -34,6 +36,7 @@ export class Medium {
         return this.device.read(address, into);
       } catch (error) {
         if (!(error instanceof DeviceError)) throw error;
+        this.onFailedRead();
         if (error.status === Status.InternalError && attempt < READ_ATTEMPTS) continue;
         throw new Damage(`block ${address} cannot be read: ${error.message}`);
       }

@@ -11,33 +11,37 @@ import { overheadPerPiece } from './summary.js';
 /** What a zone's entry takes when encoded, at most. */
 export const ZONE_ENTRY_BYTES = 32;
 
+function newSegment(zone: number): Segment {
+  return {
+    zone,
+    stream: zone < ANCHOR_ZONES ? Stream.Anchor : Stream.Free,
+    generation: 0,
+    writtenBlocks: 0,
+    liveBytes: 0,
+    overheadBytes: 0,
+    createdAt: 0,
+    appendedAt: 0,
+    diedAt: 0,
+    open: false,
+  };
+}
+
 export class ZoneTable {
-  readonly segments: readonly Segment[];
+  segments: readonly Segment[];
   readonly dead = new Set<Segment>();
   /** Those that the last commit released. */
   released: Segment[] = [];
-  readonly #geometry: Geometry;
+  #geometry: Geometry;
   readonly #now: () => number;
   readonly #changed = new Set<Segment>();
   /** The last one freed is the next one used, which keeps a sparse image small. Drives level their own wear. */
-  readonly #free: Segment[] = [];
+  #free: Segment[] = [];
   unusableCount = 0;
 
   constructor(geometry: Geometry, now: () => number) {
     this.#now = now;
     this.#geometry = geometry;
-    this.segments = Array.from({ length: geometry.zoneCount }, (_, zone) => ({
-      zone,
-      stream: zone < ANCHOR_ZONES ? Stream.Anchor : Stream.Free,
-      generation: 0,
-      writtenBlocks: 0,
-      liveBytes: 0,
-      overheadBytes: 0,
-      createdAt: 0,
-      appendedAt: 0,
-      diedAt: 0,
-      open: false,
-    }));
+    this.segments = Array.from({ length: geometry.zoneCount }, (_, zone) => newSegment(zone));
   }
 
   get freeCount(): number {
@@ -46,6 +50,15 @@ export class ZoneTable {
 
   get changedCount(): number {
     return this.#changed.size;
+  }
+
+  /** The new zones are empty, and are used last. */
+  grow(geometry: Geometry): void {
+    const first = this.segments.length;
+    const added = Array.from({ length: geometry.zoneCount - first }, (_, at) => newSegment(first + at));
+    this.#geometry = geometry;
+    this.segments = this.segments.concat(added);
+    this.#free = added.reverse().concat(this.#free);
   }
 
   /** The address of the zone's first block. */

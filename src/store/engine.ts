@@ -16,6 +16,7 @@ import { isClass, Stream } from '../log/segment.js';
 import type { StreamWriter } from '../log/stream-writer.js';
 import { dataBlocksPerZone } from '../log/summary.js';
 import { Budget, type Levels } from './budget.js';
+import { DEFAULT_BUFFER_BYTES } from './data-options.js';
 import { OBJECT_LIMIT } from './keys.js';
 import { Absorption } from './objects/absorption.js';
 import { BlockMap } from './objects/block-map.js';
@@ -30,7 +31,6 @@ const MIN_FRAMES = 4;
 const MAX_PLACEMENT_STATE = 1024;
 /** A checkpoint that is larger than this is written in steps. */
 const CHECKPOINT_SLICE_BYTES = 240 * KIB;
-const DEFAULT_BUFFER_BYTES = 32 * MIB;
 /** A waiting block's worst case: itself, its owner, and its records in a run, a checkpoint, a sector and an image. */
 const BLOCK_CLAIM_BYTES = BLOCK_BYTES + 320;
 
@@ -53,7 +53,8 @@ export interface EngineOptions {
 
 export class Engine {
   readonly header: VolumeHeader;
-  readonly budget: Budget;
+  /** Replaced when the volume grows. */
+  budget: Budget;
   readonly log: Log;
   readonly index: LoggedIndex;
   readonly map: BlockMap;
@@ -67,7 +68,18 @@ export class Engine {
   readonly drain: Drain;
   placement: Placement;
   /** Runs store them in this order, so new ones go last. */
-  readonly counters = { lastObject: 0, requestedBytes: 0, runs: 0, checkpoints: 0, collectedZones: 0 };
+  readonly counters = {
+    lastObject: 0,
+    requestedBytes: 0,
+    runs: 0,
+    checkpoints: 0,
+    collectedZones: 0,
+    damaged: 0,
+    healed: 0,
+    device: 0,
+    resolvedErrors: 0,
+    scrubbedAtSeconds: 0,
+  };
   readonly savings: Savings = { absorbedBytes: 0, compressedBytes: 0, unchangedBytes: 0, clonedBytes: 0 };
   /** By class: how many zones were reclaimed, and what was still live in them. */
   readonly collected = Array.from({ length: MAX_CLASSES }, () => ({ zones: 0, liveBytes: 0 }));
@@ -79,7 +91,10 @@ export class Engine {
     verify(isValidShape(shape), 'the volume header gives the index an impossible shape');
     this.header = header;
     this.budget = new Budget(medium.geometry, shape);
-    this.onDamage = (damage) => options.onProblem?.(damage.message);
+    this.onDamage = (damage) => {
+      this.counters.damaged++;
+      options.onProblem?.(damage.message);
+    };
     const log = (this.log = new Log(medium, header.volumeId));
     this.index = new LoggedIndex({
       shape,

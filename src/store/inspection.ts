@@ -1,22 +1,25 @@
 // Reports on an open volume. Nothing here changes it.
 import { BLOCK_BYTES } from '../base/size.js';
-import { isClass, Stream, streamName } from '../log/segment.js';
+import { ANCHOR_ZONES, isClass, Stream, streamName } from '../log/segment.js';
 import type { Engine } from './engine.js';
 import { hasBit } from './objects/bits.js';
 import { Entry, State } from './objects/entry.js';
 import { spaceOf } from './space.js';
 import type { ClassStats, Extent, StoreStats, ZoneStats } from './stats.js';
+import { wearOf } from './wear.js';
 
 /** By `State`. */
 const STATE_NAMES = ['preallocated', 'lost', 'zeros', 'written'] as const;
 
-export function statsOf(engine: Engine, victim: string, failure: string | null): StoreStats {
+export function statsOf(engine: Engine, victim: string, failure: string | null, format: number): StoreStats {
   const { counters, index, log, placement } = engine;
   const { cache, records, table, counters: indexCounters } = index.parts;
   const { nodeSplits, groupSplits, cleansings, sectorsWritten, hits, misses } = indexCounters;
   const { geometry, written, deviceBytes } = log.medium;
-  const { requestedBytes } = counters;
+  const { requestedBytes, damaged, healed, device, resolvedErrors, scrubbedAtSeconds } = counters;
+  const resets = log.zones.segments.slice(ANCHOR_ZONES).map(({ generation }) => generation);
   return {
+    format,
     geometry: {
       zoneCount: geometry.zoneCount,
       zoneSizeBytes: geometry.zoneSizeBlocks * BLOCK_BYTES,
@@ -58,6 +61,10 @@ export function statsOf(engine: Engine, victim: string, failure: string | null):
       checkpoints: counters.checkpoints,
       bufferedBytes: records.bytes,
     },
+    errors: { damaged, healed, device },
+    unresolvedErrors: damaged + device - resolvedErrors,
+    scrubbedAtSeconds: scrubbedAtSeconds || null,
+    wear: wearOf(resets, log.zones.unusableCount),
     failure,
   };
 }

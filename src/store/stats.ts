@@ -31,6 +31,24 @@ export interface Savings {
   clonedBytes: number;
 }
 
+/** From mkfs on. */
+export interface Errors {
+  /** How often something could not be read as it was written. */
+  damaged: number;
+  /** Damaged copies that were written anew. */
+  healed: number;
+  /** Commands that the device failed. */
+  device: number;
+}
+
+/** Over all zones but the anchor's. */
+export interface Wear {
+  leastResets: number;
+  meanResets: number;
+  mostResets: number;
+  unusableZones: number;
+}
+
 export interface ClassStats {
   writtenBytes: number;
   liveBytes: number;
@@ -41,6 +59,7 @@ export interface ClassStats {
 }
 
 export interface StoreStats {
+  format: number;
   geometry: { zoneCount: number; zoneSizeBytes: number; zoneCapacityBytes: number; maxActiveZones: number };
   space: Space & { freeZones: number };
   writes: Writes;
@@ -65,6 +84,12 @@ export interface StoreStats {
   };
   cache: { policy: string; hits: number; misses: number; cleanTarget: number; frames: number; dirtyFrames: number };
   delayedWrites: { records: number; runs: number; checkpoints: number; bufferedBytes: number };
+  errors: Errors;
+  /** Damage and device errors since a scrub or a repair last left the volume clean. */
+  unresolvedErrors: number;
+  /** When the last scrub finished, in Unix time. */
+  scrubbedAtSeconds: number | null;
+  wear: Wear;
   /** Why the volume turned read-only, if it did. */
   failure: string | null;
 }

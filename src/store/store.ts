@@ -5,10 +5,12 @@ import { BLOCK_BYTES } from '../base/size.js';
 import { FORMAT_VERSION } from '../log/anchor.js';
 import type { Segment } from '../log/segment.js';
 import { DeviceError, type PostedFlush, type ZonedDevice } from '../zns/device.js';
+import { countJournalFlaws } from './check/scrub.js';
 import { collectNow } from './collect/on-request.js';
 import { Collector } from './collect/collector.js';
 import type { Committer } from './commit/committer.js';
 import type { Engine, EngineOptions } from './engine.js';
+import { addZones } from './growth.js';
 import { extentsOf, statsOf, zonesOf } from './inspection.js';
 import { keyOf, OBJECT_LIMIT } from './keys.js';
 import { ObjectReader } from './objects/object-reader.js';
@@ -25,7 +27,7 @@ import {
 import { ObjectWriter } from './objects/object-writer.js';
 import { attach, beginWriting, format, type FormatOptions, recoverOrRefuse, type Recovery } from './commit/recovery.js';
 import { CELL_CHARGE, freeBytes, marginBytes, spaceOf } from './space.js';
-import type { CollectionProgress, Extent, StoreStats, ZoneStats } from './stats.js';
+import type { CollectionProgress, Errors, Extent, StoreStats, ZoneStats } from './stats.js';
 import { Upkeep } from './collect/upkeep.js';
 
 export interface StoreOptions extends EngineOptions {
@@ -43,7 +45,6 @@ const DEFAULT_TRAITS: FileTraits = { compresses: true };
 export class Store implements ObjectStore {
   /** For the checker, the repairer and the lab. */
   readonly engine: Engine;
-  readonly limits: Limits;
   readonly hashKey: Buffer;
   beforeCommit = () => {};
   readonly #options: StoreOptions;
@@ -70,7 +71,6 @@ export class Store implements ObjectStore {
   constructor(recovery: Recovery, options: StoreOptions) {
     const engine = (this.engine = recovery.engine);
     const { now, commitIntervalMs = DEFAULT_COMMIT_INTERVAL_MS } = options;
-    this.limits = engine.budget.limits;
     this.hashKey = engine.header.hashKey;
     this.#options = options;
     this.#readOnly = options.readOnly === true;
@@ -87,7 +87,9 @@ export class Store implements ObjectStore {
       this.#changing = false;
       this.#collector.countDead();
     };
+    engine.log.medium.onFailedRead = () => this.count('device');
     if (this.#readOnly) return;
+    engine.counters.healed += recovery.journal.mendedBlocks.length;
     try {
       this.#beginWriting();
     } catch (error) {
@@ -96,6 +98,15 @@ export class Store implements ObjectStore {
         cause: error,
       });
     }
+  }
+
+  get limits(): Limits {
+    return this.engine.budget.limits;
+  }
+
+  get errors(): Errors {
+    const { damaged, healed, device } = this.engine.counters;
+    return { damaged, healed, device };
   }
 
   get writable(): boolean {
@@ -174,6 +185,44 @@ export class Store implements ObjectStore {
       progress.done = this.#guard(() => steps.next().done === true);
       return { ...progress };
     };
+  }
+
+  /** Takes the volume to so many zones. A `UserError` means that nothing has changed. */
+  grow(zoneCount: number): void {
+    if (this.#readOnly) throw new UserError('the volume is read-only; mount it writable, or unmount it');
+    this.commit();
+    try {
+      addZones(this.engine, zoneCount);
+    } catch (error) {
+      throw error instanceof UserError ? error : this.#fail(error);
+    }
+    // The seal that follows a commit takes the new count to the anchor.
+    this.#committer.changed();
+    this.commit();
+  }
+
+  /** Reads back what is kept twice or in memory too, and returns how much is damaged. A writer writes that anew. */
+  mendCopies(): number {
+    const { engine } = this;
+    const recheck = () => engine.log.medium.device.recheck?.() ?? 0;
+    if (this.#readOnly) return (this.#failure === null ? recheck() : 0) + countJournalFlaws(engine, false);
+    this.commit();
+    const flaws = this.#guard(recheck) + countJournalFlaws(engine, true);
+    engine.counters.healed += flaws;
+    if (flaws > 0) this.#guard(() => this.#committer.checkpoint());
+    return flaws;
+  }
+
+  /** For errors that the caller met. The next commit keeps the count. */
+  count(kind: keyof Errors, errors = 1): void {
+    this.engine.counters[kind] += errors;
+    if (!this.#readOnly) this.#committer.changed();
+  }
+
+  /** After a clean scrub, the errors that were counted before it need no more attention. */
+  noteScrub(atMs: number, resolvedErrors = this.engine.counters.resolvedErrors): void {
+    Object.assign(this.engine.counters, { scrubbedAtSeconds: Math.floor(atMs / 1000), resolvedErrors });
+    if (!this.#readOnly) this.#committer.changed();
   }
 
   /** For the lab, which has its own trigger: counts the dead zones, then empties the best of the accepted ones. */
@@ -297,7 +346,12 @@ export class Store implements ObjectStore {
   }
 
   stats(): StoreStats {
-    return statsOf(this.engine, this.#collector.policy.name, this.#failure);
+    return statsOf(
+      this.engine,
+      this.#collector.policy.name,
+      this.#failure,
+      this.#hasBegunWriting ? FORMAT_VERSION : this.#version,
+    );
   }
 
   zones(): ZoneStats[] {
@@ -361,6 +415,8 @@ export class Store implements ObjectStore {
   /** Returns what to throw: a bug as it is, anything else as EIO. */
   #fail(error: unknown): unknown {
     this.#readOnly = true;
+    if (error instanceof DeviceError || error instanceof Damage)
+      this.count(error instanceof Damage ? 'damaged' : 'device');
     this.#failure = `the volume is now read-only, at its last commit: ${messageOf(error)}`;
     this.#options.onProblem?.(this.#failure);
     const expected = error instanceof DeviceError || error instanceof Damage || error instanceof Refusal;

@@ -86,6 +86,11 @@ export interface ZonedDevice {
    * new. A `UserError` means that nothing has changed. A real drive cannot do it.
    */
   grow?(zoneCount: number): void;
+  /**
+   * Makes later reads come from the medium and not from a host's cache, and reads back the device's own records.
+   * Returns how many copies of them are damaged. A writer writes those anew.
+   */
+  recheck?(): number;
   /** Changes between a reader's and a writer's hold on the device. It flushes before it turns read-only. */
   setReadOnly?(readOnly: boolean): void;
 

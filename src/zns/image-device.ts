@@ -9,9 +9,9 @@ import { EmulatedDevice } from './emulated-device.js';
 import { FlushPreparer } from './flush-preparer.js';
 import type { HostFile, HostSync } from './host-file.js';
 import { HostSpace } from './host-space.js';
-import { flawOf, headerPositions, type ImageHeader, readHeader, writeHeader } from './image-header.js';
+import { flawOf, headerPositions, type ImageHeader, isHeaderDamaged, readHeader, writeHeader } from './image-header.js';
 import { FRONT_HEADER_POSITIONS, ImageLayout, LAYOUT_VERSION } from './image-layout.js';
-import { ImageTable } from './image-table.js';
+import { ImageTable, ZONES_PER_SECTOR } from './image-table.js';
 import { codeOf, reasonOf } from './system-calls.js';
 import type { ZoneAction } from './zone-rules.js';
 
@@ -153,6 +153,19 @@ export class ImageDevice extends EmulatedDevice {
     // The old reserve and tables now lie under empty zones.
     this.#space.releaseReserve();
     this.trim();
+  }
+
+  recheck(): number {
+    const file = this.#file;
+    this.flush();
+    file.dropCache();
+    const { mendedSectors, lostZones } = new ImageTable(file, this.#layout, this.#imageId).read();
+    const flaws = mendedSectors + Math.ceil(lostZones.length / ZONES_PER_SECTOR) + Number(isHeaderDamaged(file));
+    if (flaws === 0 || this.#readOnly) return flaws;
+    this.#staleHeaders = [...headerPositions(file, this.#layout)];
+    this.#durably(() => this.#table.writeAll());
+    this.flush();
+    return flaws;
   }
 
   setReadOnly(readOnly: boolean): void {

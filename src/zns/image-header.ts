@@ -122,6 +122,15 @@ export function readHeader(file: HostFile, name: string): FoundHeader {
   };
 }
 
+export function isHeaderDamaged(file: HostFile): boolean {
+  try {
+    return readHeader(file, 'the image').isDamaged;
+  } catch (error) {
+    if (error instanceof UserError) return true;
+    throw error;
+  }
+}
+
 function newestOf([first, second, last]: (ImageHeader | undefined)[], fileBytes: number): ImageHeader | undefined {
   const front = first && second && byAge(second, first) > 0 ? second : (first ?? second);
   // The last block may be a file's data: in layout 1, or in an image that is cut off.

@@ -16,6 +16,9 @@ const FLAGS = {
   umount: '',
   fsck: '--json --repair',
   gc: '--json',
+  status: '--json',
+  scrub: '--json',
+  grow: '--size',
   stats: '--json --prometheus --watch',
   zones: '--json --map',
   info: '--json --image',
@@ -32,7 +35,9 @@ const MOUNT_OPTIONS = `placement victim cache cache-policy commit driver writeba
 
 /** The keys under each path of `stats --json`. */
 const STATS_KEYS = {
-  '': 'pid writeAmplification readBytes failure',
+  '': 'pid writeAmplification readBytes failure format unresolvedErrors scrubbedAtSeconds',
+  errors: 'damaged healed device',
+  wear: 'leastResets meanResets mostResets unusableZones',
   geometry: 'zoneCount zoneSizeBytes zoneCapacityBytes maxActiveZones',
   space: 'deviceBytes usableBytes usedBytes freeZones',
   writes: 'dataBytes gcBytes indexBytes journalBytes otherBytes deviceBytes requestedBytes',
@@ -53,7 +58,8 @@ const METRICS = `info mounted failed device_bytes usable_bytes used_bytes zones 
   index_node_splits_total index_block_splits_total index_cleansings_total index_sectors_written_total index_nodes
   index_ghost_nodes index_height cache_hits_total cache_misses_total cache_frames cache_dirty_frames
   cache_clean_target_frames journal_records_total journal_runs_total journal_checkpoints_total journal_buffered_bytes
-  request_duration_seconds saved_bytes_total buffer_waiting_bytes buffer_limit_bytes`;
+  request_duration_seconds saved_bytes_total buffer_waiting_bytes buffer_limit_bytes errors_total
+  unresolved_errors scrub_timestamp_seconds zone_resets_least zone_resets_mean zone_resets_most unusable_zones`;
 
 const json = (...words) => JSON.parse(succeed(runVarve([...words, '--json'])));
 

@@ -5,14 +5,13 @@ import { findLostPointer } from '../../log/lost-pointer.js';
 import type { ZonedDevice } from '../../zns/device.js';
 import { openDevice } from '../../zns/open-device.js';
 import { Progress } from '../output/progress.js';
-import { countOf, escapeControls, formatCount, print, printJson } from '../output/text.js';
+import { countOf, escapeControls, print, printJson } from '../output/text.js';
+import { printProblem } from './print-problem.js';
 
 /** As in fsck(8). */
 const EXIT_STATUS = { clean: 0, repaired: 1, damaged: 4 };
 /** A daemon that was just unmounted may still be committing. */
 const LOCK_WAIT_MS = 5000;
-/** Text shows this many of a problem's files. JSON has them all. */
-const SHOWN_FILES = 10;
 
 interface Options {
   readonly repair?: boolean;
@@ -66,12 +65,4 @@ function check(device: ZonedDevice, label: string): Report {
   } finally {
     progress.clear();
   }
-}
-
-function printProblem({ kind, message, files }: Problem): void {
-  const isAboutOneFile = files.length === 1 && kind !== 'index';
-  print(escapeControls(`${kind}: ${isAboutOneFile ? `${files[0]}: ` : ''}${message}`));
-  if (isAboutOneFile) return;
-  for (const file of files.slice(0, SHOWN_FILES)) print(`  ${escapeControls(file)}`);
-  if (files.length > SHOWN_FILES) print(`  and ${formatCount(files.length - SHOWN_FILES)} more, which --json lists`);
 }

@@ -21,8 +21,21 @@ export async function readImage<Result>(
   }
 }
 
+/** Opens an image that is not mounted as a mount would, and closes it if `write` goes well. */
+export function writeImage<Result>(path: string, write: (store: Store) => Result, options: OpenOptions = {}): Result {
+  const device = openImage(path, options);
+  try {
+    const store = Store.open(device, { now: Date.now, onNotice: warn });
+    const result = write(store);
+    store.close();
+    return result;
+  } finally {
+    device.release();
+  }
+}
+
 /** For a command that takes a mounted directory or an image. */
-export function openImage(path: string, options: OpenOptions): ZonedDevice {
+function openImage(path: string, options: OpenOptions): ZonedDevice {
   try {
     return openDevice(path, { ...options, waitMs: LOCK_WAIT_MS, onProblem: warn });
   } catch (error) {

@@ -6,7 +6,7 @@ import type { VolumeStats } from './source.js';
 
 type Labels = Record<string, string | number>;
 type Sample = [value: number, labels: Labels, suffix?: string];
-/** A name that ends in `_total` is a counter, and one that ends in `_seconds` a histogram. */
+/** A name that ends in `_total` is a counter, and one that ends in `_duration_seconds` a histogram. */
 type Metric = [name: string, help: string, samples: number | Sample[]];
 
 /** Every sample has the label `image`, so that the output for several volumes can be told apart. */
@@ -14,7 +14,7 @@ export function prometheus(image: string, stats: VolumeStats): string {
   return metricsOf(stats)
     .flatMap(([name, help, given]) => {
       const samples: Sample[] = typeof given === 'number' ? [[given, {}]] : given;
-      const type = name.endsWith('_total') ? 'counter' : name.endsWith('_seconds') ? 'histogram' : 'gauge';
+      const type = name.endsWith('_total') ? 'counter' : name.endsWith('_duration_seconds') ? 'histogram' : 'gauge';
       return [
         `# HELP varve_${name} ${help}`,
         `# TYPE varve_${name} ${type}`,
@@ -34,15 +34,24 @@ function list(labels: Labels): string {
 }
 
 function metricsOf(stats: VolumeStats): Metric[] {
-  const { geometry, space, writes, placement, collector, index, cache, delayedWrites } = stats;
+  const { geometry, space, writes, placement, collector, index, cache, delayedWrites, wear } = stats;
   const byClass = (key: keyof ClassStats) => placement.classes.map((one, at): Sample => [one[key], { class: at + 1 }]);
   const byCause = CAUSES.map(({ key, name }): Sample => [writes[key], { cause: name }]);
   const byReason = SAVINGS.map(({ key, name }): Sample => [stats.savings[key], { reason: name }]);
+  const byKind = Object.entries(stats.errors).map(([kind, count]): Sample => [count, { kind }]);
+  const scrubbed: Sample[] = stats.scrubbedAtSeconds === null ? [] : [[stats.scrubbedAtSeconds, {}]];
   const policies = { placement: placement.policy, victim: collector.victim ?? '', cache_policy: cache.policy ?? '' };
   return [
     ['info', 'The policies in use.', [[1, policies]]],
     ['mounted', 'Whether a daemon serves the volume.', Number(stats.pid !== null)],
     ['failed', 'Whether a failure turned the volume read-only.', Number(stats.failure !== null)],
+    ['errors_total', 'Damage met, copies healed, and errors of the device.', byKind],
+    ['unresolved_errors', 'Errors since a scrub or a repair last left the volume clean.', stats.unresolvedErrors],
+    ['scrub_timestamp_seconds', 'When the last scrub finished.', scrubbed],
+    ['zone_resets_least', 'Resets of the least worn zone.', wear.leastResets],
+    ['zone_resets_mean', 'Resets of a zone, on average.', wear.meanResets],
+    ['zone_resets_most', 'Resets of the most worn zone.', wear.mostResets],
+    ['unusable_zones', 'Zones that the device has retired.', wear.unusableZones],
     ['device_bytes', 'The size of the device.', space.deviceBytes],
     ['usable_bytes', 'What an empty volume holds.', space.usableBytes],
     ['used_bytes', 'What the volume holds now.', space.usedBytes],

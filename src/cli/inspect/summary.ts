@@ -21,6 +21,7 @@ export function summary(name: string, stats: VolumeStats): string {
     spaceLine(stats),
     classTable(stats),
     indexLines(stats),
+    errorsLine(stats),
   ].join('\n');
 }
 
@@ -48,6 +49,15 @@ export function savingsLine(savings: Savings, amount: (bytes: number) => string)
 export function spaceLine({ space: { usedBytes, usableBytes, freeZones } }: VolumeStats): string {
   const used = `${formatSize(usedBytes)} of ${formatSize(usableBytes)} used (${formatPercent(usedBytes, usableBytes)})`;
   return labelled('Space', `${bar(usedBytes / usableBytes, 16, '·')} ${used}, ${formatCount(freeZones)} zones free`);
+}
+
+export function errorsLine({ errors, wear }: Pick<VolumeStats, 'errors' | 'wear'>): string {
+  const counts = `${formatCount(errors.damaged)} damaged, ${formatCount(errors.healed)} healed, ${formatCount(errors.device)} device`;
+  const resets = `${formatCount(wear.leastResets)} to ${formatCount(wear.mostResets)} resets a zone`;
+  return labelled(
+    'Errors',
+    `${counts}; ${resets}${wear.unusableZones > 0 ? `, ${formatCount(wear.unusableZones)} worn out` : ''}`,
+  );
 }
 
 function classTable({ placement, collector, geometry }: VolumeStats): string {

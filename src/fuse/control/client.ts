@@ -2,6 +2,7 @@
 import { closeSync, fsyncSync, openSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
 import { libc } from '../../base/libc.js';
+import type { Problem } from '../../fs/check/check.js';
 import type { CollectionProgress, Extent, ZoneStats } from '../../store/stats.js';
 import {
   type About,
@@ -10,8 +11,10 @@ import {
   CONTROL_PREFIX,
   encodeLiveOptions,
   type MountStats,
+  PAGE_CHARACTERS,
   PAGE_ITEMS,
 } from './protocol.js';
+import { completeExtent, completeStats } from './release.js';
 import { canonicalPath, type Mount, mountHolding } from '../mount-table.js';
 import { describeErrno, lastErrno } from '../errno.js';
 import type { LiveOptions } from '../settings.js';
@@ -52,7 +55,7 @@ export class ControlClient {
   }
 
   stats(): MountStats {
-    return this.#ask('stats');
+    return completeStats(this.#ask('stats'), () => this.zones());
   }
 
   zones(): ZoneStats[] {
@@ -71,7 +74,7 @@ export class ControlClient {
       const last = extents.at(-1);
       const count = Math.min(PAGE_ITEMS, limit - extents.length);
       const page = this.#ask('extents', [last ? last.firstBlock + last.blockCount : firstBlock, count], path);
-      extents.push(...page);
+      extents.push(...page.map(completeExtent));
       if (page.length < count) break;
     }
     return extents;
@@ -85,6 +88,26 @@ export class ControlClient {
   collect(): () => CollectionProgress {
     let steps = 0;
     return () => this.#ask('gc', [Math.min(steps++, 1)]);
+  }
+
+  /** Only for root and the user who mounted. */
+  grow(zoneCount: number): void {
+    const failure = this.#ask('grow', [zoneCount]);
+    if (failure !== null) throw new UserError(failure);
+  }
+
+  /** One bounded step of the scrub with this id, or with 0 of a new one. Only for root and the user who mounted. */
+  scrub(id: number): Answers['scrub'] {
+    return this.#ask('scrub', [id]);
+  }
+
+  /** Ends the scrub. */
+  scrubProblems(id: number): Problem[] {
+    for (let text = ''; ;) {
+      const page = this.#ask('problems', [id, text.length]);
+      text += page;
+      if (page.length < PAGE_CHARACTERS) return JSON.parse(text) as Problem[];
+    }
   }
 
   /** Has the daemon commit. False if that failed; one who may not open the mount cannot tell, and gets true. */
@@ -123,6 +146,8 @@ export class ControlClient {
         return `${directory} is read-only; unmount it, and run \`varve gc\` on the image`;
       case 'EIO':
         return `${path} gave an I/O error; the daemon's log has the cause`;
+      case 'ECANCELED':
+        return `another scrub of ${directory} has taken over; wait for that one`;
       case 'ENOTSUP':
       case 'EOPNOTSUPP':
         return `the daemon of ${directory} is from an older varve; unmount it, and mount again`;

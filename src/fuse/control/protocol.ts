@@ -1,6 +1,7 @@
 // Inspectors talk to the daemon by reading extended attributes that are never listed or stored. The name is the
 // question, `varve.<query>:<number>:…`, and the value is the answer in JSON. The kernel checks read permission on
 // the path first, so the channel lets in exactly those whom the mount does.
+import type { ScrubProgress } from '../../fs/check/scrub.js';
 import type { FileLifetime } from '../../fs/lifetimes/verdict.js';
 import type { CollectionProgress, Extent, StoreStats, ZoneStats } from '../../store/stats.js';
 import { ATIME_POLICIES, LIVE_OPTIONS, type LiveOptions, type MountOptions } from '../settings.js';
@@ -19,6 +20,9 @@ export interface OperationLatency {
 }
 
 /** The time that the daemon spent on requests, from the mount on. Operations that never ran are left out. */
+/** So many characters fit one answer, however they are escaped. */
+export const PAGE_CHARACTERS = 10_000;
+
 export interface Latency {
   boundsSeconds: number[];
   operations: Record<string, OperationLatency>;
@@ -35,6 +39,8 @@ export interface About {
   /** See `fileIdOf`. */
   imageId: string | undefined;
   options: MountOptions;
+  logFile: string | undefined;
+  isHostShort: boolean;
 }
 
 export interface Answers {
@@ -51,6 +57,12 @@ export interface Answers {
   lifetime: FileLifetime;
   /** Takes 0 to begin a collection, and 1 to go on with it. */
   gc: CollectionProgress;
+  /** Takes the new count of zones. The answer is why that failed, or null. */
+  grow: string | null;
+  /** Takes 0 to begin a scrub, and its id to go on. The next step should wait for `restMs`. */
+  scrub: ScrubProgress & { id: number; restMs: number };
+  /** A page of the JSON of a scrub's problems. Takes its id and an offset. The last page is not full, and ends the scrub. */
+  problems: string;
 }
 
 const LIVE_FLAGS = LIVE_OPTIONS.filter((key) => key !== 'atime');

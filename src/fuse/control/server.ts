@@ -1,10 +1,13 @@
-// The daemon's end of the control channel. Each answer takes bounded time, and all but a collection and a remount change nothing.
+// The daemon's end of the control channel. Each answer takes bounded time. Only root and the user who mounted may
+// ask for what changes the volume or loads it.
+import type { Logger } from 'pino';
 import { messageOf, Refusal, UserError } from '../../base/errors.js';
 import type { CollectionProgress, ZoneStats } from '../../store/stats.js';
 import type { Store } from '../../store/store.js';
 import { type About, type Answers, CONTROL_PREFIX, decodeLiveOptions, PAGE_ITEMS } from './protocol.js';
 import type { Meter } from '../meter.js';
 import type { LiveOptions } from '../settings.js';
+import { Scrubber } from './scrubber.js';
 
 const PREFIX = Buffer.from(CONTROL_PREFIX);
 const QUESTION = /^([a-z]+)(?::(\d{1,14}))?(?::(\d{1,14}))?$/;
@@ -17,7 +20,18 @@ function requireOwner(uid: number): void {
   if (uid !== 0 && uid !== process.getuid!()) throw new Refusal('EPERM');
 }
 
+function failureOf(work: () => void): string | null {
+  try {
+    work();
+    return null;
+  } catch (error) {
+    if (error instanceof UserError) return messageOf(error);
+    throw error;
+  }
+}
+
 interface Mounted {
+  readonly log: Logger;
   about(): About;
   lifetime(inode: number): Answers['lifetime'];
   remount(options: LiveOptions): void;
@@ -27,6 +41,7 @@ export class ControlServer {
   readonly #store: Store;
   readonly #meter: Meter;
   readonly #mounted: Mounted;
+  readonly #scrubber: Scrubber;
   /** Kept from a listing's first page to its last. */
   #zones: ZoneStats[] | undefined;
   #collection: (() => CollectionProgress) | undefined;
@@ -35,6 +50,7 @@ export class ControlServer {
     this.#store = store;
     this.#meter = meter;
     this.#mounted = mounted;
+    this.#scrubber = new Scrubber(store, meter, mounted.log);
   }
 
   /** `inode` is the file that was asked, and `uid` the user who asks. */
@@ -53,7 +69,19 @@ export class ControlServer {
         return this.#mounted.about();
       case 'remount':
         requireOwner(uid);
-        return this.#remount(decodeLiveOptions(first, second));
+        return failureOf(() => this.#mounted.remount(decodeLiveOptions(first, second)));
+      case 'grow':
+        requireOwner(uid);
+        return failureOf(() => {
+          this.#store.grow(first);
+          this.#mounted.log.info({ zoneCount: first }, 'grown');
+        });
+      case 'scrub':
+        requireOwner(uid);
+        return this.#scrubber.step(first);
+      case 'problems':
+        requireOwner(uid);
+        return this.#scrubber.pageOfProblems(first, second);
       case 'stats':
         return { pid, ...this.#store.stats(), readBytes: this.#meter.readBytes, latency: this.#meter.latency() };
       case 'zones':
@@ -68,16 +96,6 @@ export class ControlServer {
         return this.#collection();
       default:
         throw new Refusal('EOPNOTSUPP');
-    }
-  }
-
-  #remount(options: LiveOptions): string | null {
-    try {
-      this.#mounted.remount(options);
-      return null;
-    } catch (error) {
-      if (error instanceof UserError) return messageOf(error);
-      throw error;
     }
   }
 

@@ -37,13 +37,19 @@ export async function runDaemon(
 ): Promise<never> {
   const { image, directory, options } = settings;
   const driver = await loadDriver(settings);
-  const log = openLog(settings, { foreground });
+  const { log, logFile } = openLog(settings, { foreground });
   // Writing a line is what opens a log file anew.
   const signalled = watchSignals((signal) => log.info({ signal }, 'still mounted, and logging here'));
   nameProcess(settings);
-  const onProblem = (message: string): void => log.error(message);
+  let damagedCopies = 0;
+  const onProblem = (message: string): void => {
+    damagedCopies++;
+    log.error(message);
+  };
   const device = openDevice(image, { readOnly: options.readOnly, waitMs: LOCK_WAIT_MS, onProblem });
-  const volume = new Volume(device, options, log, { imageId: fileIdOf(image), onNotice });
+  const volume = new Volume(device, options, log, { imageId: fileIdOf(image), logFile, onNotice });
+  // A writer's first flush has mended them.
+  if (damagedCopies > 0) volume.store.count(options.readOnly ? 'damaged' : 'healed', damagedCopies);
   // Whatever lies under the working directory could not be unmounted.
   process.chdir('/');
   const searchPath = searchPathBeside(directory);

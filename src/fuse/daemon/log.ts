@@ -2,7 +2,7 @@
 // on that mount, and a line that cannot be written is dropped, so a full disk never stops the daemon.
 import fs from 'node:fs';
 import { homedir } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { type Logger, pino, stdTimeFunctions } from 'pino';
 import { UserError } from '../../base/errors.js';
 import { describeErrno } from '../errno.js';
@@ -38,14 +38,15 @@ function openFollowing(path: string): Sink {
   };
 }
 
-function openDefaultFile(): Sink | undefined {
+function openDefaultFile(): [Sink, string] | [] {
   try {
     const stateFolder = process.env.XDG_STATE_HOME || (isRoot() ? '/var/log' : join(homedir(), '.local/state'));
     fs.mkdirSync(stateFolder, { recursive: true });
-    return openFollowing(join(stateFolder, 'varve.log'));
+    const path = resolve(stateFolder, 'varve.log');
+    return [openFollowing(path), path];
   } catch {
     // A read-only root or a missing home is no reason to refuse a mount.
-    return undefined;
+    return [];
   }
 }
 
@@ -58,9 +59,12 @@ function openFile(path: string): Sink {
   }
 }
 
-export function openLog({ image, options }: MountSettings, { foreground }: { foreground: boolean }): Logger {
+export function openLog(
+  { image, options }: MountSettings,
+  { foreground }: { foreground: boolean },
+): { log: Logger; logFile: string | undefined } {
   const { logFile, logLevel } = options;
-  const sink = logFile ? openFile(logFile) : foreground ? () => STANDARD_ERROR : openDefaultFile();
+  const [sink, path] = logFile ? [openFile(logFile), logFile] : foreground ? [() => STANDARD_ERROR] : openDefaultFile();
   const write = (line: string): void => {
     try {
       if (sink !== undefined) fs.writeSync(sink(), line);
@@ -68,5 +72,9 @@ export function openLog({ image, options }: MountSettings, { foreground }: { for
       // There is nowhere left to say so.
     }
   };
-  return pino({ level: logLevel, base: { pid: process.pid, image }, timestamp: stdTimeFunctions.isoTime }, { write });
+  const log = pino(
+    { level: logLevel, base: { pid: process.pid, image }, timestamp: stdTimeFunctions.isoTime },
+    { write },
+  );
+  return { log, logFile: path };
 }

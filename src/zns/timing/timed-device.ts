@@ -10,6 +10,7 @@ import { Timeline } from './timeline.js';
 export class TimedDevice implements ZonedDevice {
   /** Those of partly written zones: any other has nothing to do. */
   readonly finishes = { count: 0, longestUs: 0 };
+  readonly grow?: (zoneCount: number) => void;
   readonly #device: ZonedDevice;
   readonly #timeline: Timeline;
   readonly #clock: Clock;
@@ -19,6 +20,7 @@ export class TimedDevice implements ZonedDevice {
 
   /** With a larger `blockBytes`, a small device is timed as the large one that it stands for. */
   constructor(device: ZonedDevice, model: DriveModel, clock: Clock = new RealClock(), blockBytes = BLOCK_BYTES) {
+    if (device.grow) this.grow = device.grow.bind(device);
     this.#device = device;
     this.#timeline = new Timeline(model);
     this.#clock = clock;
@@ -94,6 +96,10 @@ export class TimedDevice implements ZonedDevice {
 
   report(zone: number): ZoneReport {
     return this.#device.report(zone);
+  }
+
+  recheck(): number {
+    return this.#device.recheck?.() ?? 0;
   }
 
   trim(): number {

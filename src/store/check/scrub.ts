@@ -1,0 +1,64 @@
+// Reads back all that a volume in use has stored. Unlike a check, it leaves the accounts alone: they change as it goes.
+import { Damage, UserError, verify } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
+import type { KeyRange } from '../../index/check.js';
+import { readAnchor } from '../../log/anchor.js';
+import { readJournal } from '../../log/journal-reader.js';
+import type { Engine } from '../engine.js';
+import { Kind, kindOfKey, objectOfKey } from '../keys.js';
+import { hasBit } from '../objects/bits.js';
+import { Chunk } from '../objects/chunk.js';
+import { Entry, State } from '../objects/entry.js';
+import { walkIndex } from './walk.js';
+
+export interface ScrubObserver {
+  /** Each block of each object, in order. */
+  onBlock(object: number, block: number, isSound: boolean): void;
+  onIndexDamage(keys: KeyRange, message: string): void;
+  hasTime(): boolean;
+}
+
+/** The index and the data. Yields whenever its time is up. */
+export function scrubTree({ frees, index, map, pieces }: Engine, observer: ScrubObserver): Generator<void> {
+  const [chunk, entry, data] = [new Chunk(), new Entry(), Buffer.alloc(BLOCK_BYTES)];
+
+  function isSound(): boolean {
+    try {
+      verify(entry.state !== State.Lost, 'it was lost to damage');
+      if (entry.state === State.Stored) pieces.read(entry, data);
+      return true;
+    } catch (error) {
+      if (error instanceof Damage) return false;
+      throw error;
+    }
+  }
+
+  return walkIndex(index, {
+    onCell(high, low, value) {
+      if (kindOfKey(high) !== Kind.Chunk) return;
+      const [object, start] = [objectOfKey(high), low * map.chunkBlocks];
+      chunk.point(value, 0, value.length);
+      const current = frees.isReadable ? frees.currentBits(object, chunk, start) : chunk.bitmap;
+      for (let position = 0; position < map.chunkBlocks; position++) {
+        if (!hasBit(current, position)) continue;
+        chunk.read(position, entry);
+        observer.onBlock(object, start + position, isSound());
+      }
+    },
+    onDamage: observer.onIndexDamage,
+    hasTime: observer.hasTime,
+  });
+}
+
+/** How many flaws a mount would meet in the anchor and the journal. A checkpoint leaves them all behind. */
+export function countJournalFlaws({ log: { medium } }: Engine, isWriter: boolean): number {
+  try {
+    const anchor = readAnchor(medium);
+    const { mendedBlocks, damage } = readJournal(medium, anchor);
+    // A reader may see what a power cut tore.
+    return mendedBlocks.length + Number(damage !== undefined) + Number(isWriter && !anchor.intact);
+  } catch (error) {
+    if (error instanceof Damage || error instanceof UserError) return 1;
+    throw error;
+  }
+}
