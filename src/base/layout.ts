@@ -26,6 +26,8 @@ export const u8 = unsigned(1);
 export const u16 = unsigned(2);
 export const u40 = unsigned(5);
 export const u48 = unsigned(6);
+/** Half of what a `u48` holds, so that counting on from a forged number cannot overflow it. */
+export const MAX_STORED_COUNT = 2 ** 47;
 
 export const u32: FieldType<number> = {
   bytes: 4,

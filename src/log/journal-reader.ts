@@ -3,6 +3,7 @@
 // Runs are handed on as they are read, so the journal is never in memory as a whole.
 import { ByteReader, ByteWriter } from '../base/codec.js';
 import { Damage, verify } from '../base/errors.js';
+import { MAX_STORED_COUNT } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { AnchorContents } from './anchor.js';
 import { CHECKPOINT_COPIES, Frame } from './frame.js';
@@ -13,8 +14,7 @@ import type { Medium } from './medium.js';
 import { isLastOfSpread, isSpread, readSpread } from './spread-checkpoint.js';
 import { areOnDevice, decodeAppends } from './unflushed.js';
 
-/** Half of what a frame's fields hold, so that counting on from a forged number cannot overflow them. */
-const MAX_SEQUENCE = 2 ** 47;
+/** As `MAX_STORED_COUNT`, for a field of 32 bits. */
 const MAX_MOUNT = 2 ** 31;
 
 /** The bytes that it is given are valid during the call. */
@@ -93,7 +93,7 @@ class JournalReader {
     const { address } = (isPastAnchor ? held! : checkpoint).end;
     if (held !== undefined || cursor.blocksFrom(address) > 0) lookAhead(cursor, this.#medium, address);
     const newestSequence = Math.max(cursor.newestSequence, checkpoint.sequence);
-    verify(newestSequence <= MAX_SEQUENCE, 'a journal run has an impossible number');
+    verify(newestSequence <= MAX_STORED_COUNT, 'a journal run has an impossible number');
     // A zone that has gone offline may have held any number of runs.
     const isCutOff = [...cursor.zones].some((zone) => this.#medium.device.report(zone).state === 'offline');
     const isDamaged = newestSequence > this.#sequence || isCutOff || !reachesAnchor;

@@ -1,6 +1,7 @@
 // Zones as an append-only log: the buffered streams, reads that see their buffers, and the count of what is live.
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { verify } from '../base/errors.js';
+import { MAX_STORED_COUNT } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { Medium } from './medium.js';
 import { ANCHOR_ZONES, BUFFERED_STREAMS, type Segment, Stream } from './segment.js';
@@ -110,7 +111,7 @@ export class Log {
 
   replay(reader: ByteReader, version: number): void {
     decodeAppends(reader, this.medium);
-    this.clock = reader.varint(2 ** 47);
+    this.clock = reader.varint(MAX_STORED_COUNT);
     for (const { segment } of this.streams) if (segment !== undefined) segment.open = false;
     this.zones.replay(reader, version);
     for (const stream of this.streams) stream.replay(reader, version);

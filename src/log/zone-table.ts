@@ -2,6 +2,7 @@
 // A zone goes from dead (no live byte) to released (a commit says so) to free (that commit is durable), never faster.
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { Damage, verify } from '../base/errors.js';
+import { MAX_STORED_COUNT } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { DeviceError, type Geometry, Status } from '../zns/device.js';
 import { ANCHOR_ZONES, BUFFERED_STREAMS, isClass, type Segment, Stream } from './segment.js';
@@ -145,7 +146,7 @@ export class ZoneTable {
       const buffered = stream < BUFFERED_STREAMS;
       verify(segment.zone >= ANCHOR_ZONES && (buffered || stream >= Stream.Released), 'a zone has a wrong stream');
       segment.stream = stream;
-      segment.generation = reader.varint(2 ** 47);
+      segment.generation = reader.varint(MAX_STORED_COUNT);
       segment.writtenBlocks = buffered ? reader.varint(zoneCapacityBlocks) : 0;
       // A tail lies past the whole blocks.
       const mostBytes = (segment.writtenBlocks + 1) * BLOCK_BYTES - 1;

@@ -1,6 +1,7 @@
 // Gives a damaged volume a sound tree and true accounts, in one checkpoint: until that is anchored nothing has changed,
 // so it is safe to interrupt. Blocks that fail their checksums stay, for the caller to discard in ordinary operations.
 import { Damage, verify } from '../../base/errors.js';
+import { MAX_STORED_COUNT } from '../../base/layout.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex, type Key } from '../../index/check.js';
 import { NodeDamage } from '../../index/node-loader.js';
@@ -20,7 +21,7 @@ import { rebuildTree } from './repair-tree.js';
 /** What every zone is taken to hold while nodes and cells are dropped, since its own count may be wrong. */
 const UNCOUNTED_BYTES = 2 ** 50;
 /** Half of the latest time that a run may hold. */
-const MAX_WRITTEN_AT = 2 ** 46;
+const MAX_WRITTEN_AT = MAX_STORED_COUNT / 2;
 
 export function repairStore(recovery: Recovery): void {
   const { engine } = recovery;
