@@ -33,6 +33,8 @@ export interface Segment {
   appendedAt: number;
   /** When its blocks have been dying. It is not stored, and counts only where it is past `appendedAt`. */
   diedAt: number;
+  /** When it last lost blocks to a deletion. It is not stored. */
+  deletedAt: number;
   /** A stream is still appending to it. */
   open: boolean;
 }

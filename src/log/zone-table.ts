@@ -23,6 +23,7 @@ function newSegment(zone: number): Segment {
     createdAt: 0,
     appendedAt: 0,
     diedAt: 0,
+    deletedAt: 0,
     open: false,
   };
 }
@@ -90,11 +91,15 @@ export class ZoneTable {
     if (segment.liveBytes === 0 && !segment.open && segment.stream < BUFFERED_STREAMS) this.dead.add(segment);
   }
 
-  release(address: number, bytes: number): void {
+  /** Blocks that are deleted together are one event, which says little of when the zone's other files will go. */
+  release(address: number, bytes: number, isDeletion = false): void {
     const segment = this.at(address);
     if (segment.liveBytes < bytes) throw new Damage(`zone ${segment.zone} has less live data than the index says`);
     segment.liveBytes -= bytes;
-    segment.diedAt = meanDeathTime(segment.diedAt, segment.appendedAt, this.#now());
+    const now = this.#now();
+    if (!isDeletion || segment.deletedAt !== now)
+      segment.diedAt = meanDeathTime(segment.diedAt, segment.appendedAt, now);
+    if (isDeletion) segment.deletedAt = now;
     if (isClass(segment.stream)) segment.overheadBytes -= overheadPerPiece(this.#geometry.zoneCapacityBlocks);
     this.touch(segment);
   }

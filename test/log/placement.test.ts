@@ -3,6 +3,7 @@ import { AGE_BINS, LifeTable } from '../../src/log/placement/life-table.js';
 import { NEVER } from '../../src/log/placement/placement.js';
 import { createPlacement, PLACEMENT_NAMES } from '../../src/log/placement/registry.js';
 import { createVictimPolicy } from '../../src/log/victim/registry.js';
+import { ZoneTable } from '../../src/log/zone-table.js';
 
 const create = (name) => createPlacement(name, { segmentBlocks: 16, liveBlocks: () => 1024 });
 
@@ -104,4 +105,15 @@ it('a life table learns from the living as well as from the dead', () => {
   expect(Math.abs(Math.log2(lifeOf(0, 0) / 1024))).toBeLessThan(1);
   expect(lifeOf(1, 0)).toBeGreaterThan(32_768);
   expect(lifeOf(2, 0)).toBeLessThan(lifeOf(0, 0));
+});
+
+it("a zone's time of death follows a burst of rewrites, but takes one deletion for one death", () => {
+  const diedAt = (isDeletion) => {
+    const zones = new ZoneTable({ zoneCount: 3, zoneSizeBlocks: 64, zoneCapacityBlocks: 64 }, () => 1600);
+    const segment = Object.assign(zones.segments[2], { liveBytes: 64 * 4096 });
+    for (let block = 0; block < 48; block++) zones.release(128 + block, 4096, isDeletion);
+    return segment.diedAt;
+  };
+  expect(diedAt(true)).toBe(100);
+  expect(diedAt(false)).toBeGreaterThan(1500);
 });

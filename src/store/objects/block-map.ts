@@ -142,10 +142,11 @@ export class BlockMap {
       const position = lowestBit(bits);
       const old = this.#chunk.read(position, this.#old);
       if (old.state !== State.Stored) continue;
-      this.#zones.release(Math.floor(old.address / BLOCK_BYTES), old.bytes);
-      // A version that was copied, or that grew, keeps its time.
       const { state, writtenAt } = this.entries[position]!;
-      if (!hasBit(setBits, position) || state !== State.Stored || writtenAt !== old.writtenAt) this.#onDeath(old);
+      const isDeletion = !hasBit(setBits, position) || state !== State.Stored;
+      this.#zones.release(Math.floor(old.address / BLOCK_BYTES), old.bytes, isDeletion);
+      // A version that was copied, or that grew, keeps its time.
+      if (isDeletion || writtenAt !== old.writtenAt) this.#onDeath(old);
     }
   }
 }
