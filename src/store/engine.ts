@@ -142,7 +142,13 @@ export class Engine {
   streamOfClass(placementClass: number, level: keyof Levels): StreamWriter {
     const { streams, zones } = this.log;
     const wanted = streams[placementClass]!;
-    if (wanted.segment !== undefined || zones.freeCount > this.levels[level] + 1) return wanted;
+    if (wanted.segment !== undefined) return wanted;
+    // A class that only some files use, or an earlier mount's policy, must not keep a half-empty zone for ever.
+    const staleBefore = this.log.clock - this.budget.deviceBytes / BLOCK_BYTES;
+    for (let other = this.placement.classCount; other < MAX_CLASSES; other++) {
+      if ((streams[other]!.segment?.createdAt ?? Infinity) < staleBefore) return streams[other]!;
+    }
+    if (zones.freeCount > this.levels[level] + 1) return wanted;
     return streams.findLast(({ stream, segment }) => isClass(stream) && segment !== undefined) ?? wanted;
   }
 

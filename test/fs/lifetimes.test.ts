@@ -6,7 +6,8 @@ import { assignGroups } from '../../src/fs/lifetimes/grouping.js';
 import { shapeOf } from '../../src/fs/lifetimes/name-shape.js';
 import { explain } from '../../src/fs/lifetimes/verdict.js';
 import { Noise } from '../../src/lab/noise.js';
-import { OWNER, Volume } from './volume.js';
+import { MemoryDevice } from '../../src/zns/memory-device.js';
+import { geometryOf, OWNER, Volume } from './volume.js';
 
 const PIECE_BYTES = 16_384;
 /** From the shortest-lived to the longest. */
@@ -95,6 +96,21 @@ test('one large file takes no class of its own', () => {
   volume.fs.fsync();
   const { classes } = volume.store.stats().placement;
   expect(classes.map(({ writtenBytes }) => writtenBytes > 0)).toEqual([false, true, false, false, false, false]);
+  volume.finish();
+});
+
+test('a group that is no longer written to does not keep its zone open', () => {
+  const volume = Volume.format(new MemoryDevice(geometryOf(128, 32))).mount({ bufferBytes: 0 });
+  const noise = new Noise(1);
+  const table = volume.writeFile('table', noise.bytes(2 ** 20));
+  for (let serial = 0; serial < 45; serial++) {
+    volume.writeFile(`job${serial}`, noise.bytes(5 * 4096));
+    if (serial > 0) volume.fs.unlink(ROOT, Buffer.from(`job${serial - 1}`));
+  }
+  const isOpen = () => volume.store.engine.log.streams.slice(6, 8).some(({ segment }) => segment !== undefined);
+  expect(isOpen()).toBe(true);
+  for (let round = 0; round < 320; round++) volume.fs.write(table, 0, noise.bytes(65_536));
+  expect(isOpen()).toBe(false);
   volume.finish();
 });
 
