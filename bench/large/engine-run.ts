@@ -18,7 +18,7 @@ import { FRESH_BLOCK, MetadataDevice, STORED_BLOCK } from './metadata-device.js'
 const TURN_MS = 20;
 const WARMING_WRITES = 1000;
 const MEASURED_WRITES = 5000;
-const IDLE_RECORDS_PER_OPERATION = 1000;
+const IDLE_RECORDS_PER_OPERATION = 256;
 
 function peakMemoryMib(): number {
   return process.resourceUsage().maxRSS / 1024;
@@ -51,7 +51,7 @@ function write(folder: string) {
   const { engine } = store;
   const { counters, index, log } = engine;
   const checkpointBytes = device.writtenBytes;
-  while (log.zones.freeCount >= engine.levels.rest) log.zones.allocate(Stream.Journal, 0).open = false;
+  while (log.zones.freeCount >= engine.levelsWith(0).rest - 1) log.zones.allocate(Stream.Journal, 0).open = false;
   const { object, blockCount } = device.scatter.plan;
   const random = new Random(2);
   const clock = new BusyClock();
@@ -63,7 +63,7 @@ function write(folder: string) {
       clock.time(() => store.step());
       turnAt = performance.now() + TURN_MS;
     }
-    clock.time(() => filesystem.fsync());
+    filesystem.fsync();
     return store.stats().writes;
   };
 

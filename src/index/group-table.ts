@@ -46,6 +46,8 @@ export class GroupTable {
   liveBytes = 0;
   /** An upper bound on what the groups take in a checkpoint. */
   encodedBytes = 0;
+  /** For the next run. */
+  eventCount = 0;
   readonly #shape: TreeShape;
   readonly #medium: IndexMedium;
   readonly #records: RecordBuffer;
@@ -210,12 +212,12 @@ export class GroupTable {
 
   encodeEvents(out: ByteWriter): void {
     out.varint(this.#lastId).bytes(this.#events.view()).varint(0);
-    this.#events.length = 0;
+    this.#events.length = this.eventCount = 0;
   }
 
   /** Takes a snapshot of the table and the buffered records, in the place of any earlier one, and writes its first slice. */
   encodeAll(out: ByteWriter, sliceBytes: number): void {
-    this.#events.length = 0;
+    this.#events.length = this.eventCount = 0;
     this.#snapshot = new Snapshot(this.#groups.ids(), (into, id) => this.#encodeGroup(into, id));
     this.encodeSlice(out.varint(this.#lastId), sliceBytes);
   }
@@ -275,7 +277,9 @@ export class GroupTable {
 
   /** Begins an event, unless this is the replay of one. */
   #note(event: number, id: number): ByteWriter | undefined {
-    return this.#replaying ? undefined : this.#events.varint(event).varint(id);
+    if (this.#replaying) return undefined;
+    this.eventCount++;
+    return this.#events.varint(event).varint(id);
   }
 
   #encodeGroup(out: ByteWriter, id: number): void {

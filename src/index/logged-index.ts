@@ -51,6 +51,8 @@ export class LoggedIndex {
   readonly sectors: RecordWriter;
   readonly cleanser: EarlyCleanser;
   readonly sliceBytes: number;
+  /** In the runs since the last checkpoint began: the table's events, and each node's records once for each run. */
+  runEntries = 0;
   readonly #slimming: Round;
 
   constructor(options: IndexOptions) {
@@ -118,6 +120,7 @@ export class LoggedIndex {
   /** What changed since the last call, for a run; or for a checkpoint its first slice, of the index as it is now. */
   encode(out: ByteWriter, whole: boolean): void {
     const { table, records, counters } = this.parts;
+    this.runEntries = whole ? 0 : this.runEntries + table.eventCount + records.activeNodeCount;
     if (whole) {
       table.encodeAll(out, this.sliceBytes);
       records.stabilize();

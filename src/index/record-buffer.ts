@@ -3,6 +3,7 @@
 import { type ByteReader, type ByteWriter, copyBytes } from '../base/codec.js';
 import { SECTOR_BYTES } from './shape.js';
 import { ByteStrings } from './table/byte-strings.js';
+import { inRankOrder } from './table/id-map.js';
 
 const EMPTY = Buffer.alloc(0);
 /** What a node's id and length add to a run or a checkpoint, at most. */
@@ -32,6 +33,10 @@ export class RecordBuffer {
 
   get nodeCount(): number {
     return this.#records.size;
+  }
+
+  get activeNodeCount(): number {
+    return this.#stableBytes.size;
   }
 
   /** The nodes that have records. */
@@ -116,7 +121,7 @@ export class RecordBuffer {
 
   encodeActive(out: ByteWriter): void {
     out.varint(this.#stableBytes.size);
-    for (const [node, stableBytes] of this.#stableBytes) this.encode(node, out.varint(node), stableBytes);
+    for (const node of inRankOrder(this.#stableBytes)) this.encode(node, out.varint(node), this.#stableBytes.get(node));
     this.stabilize();
   }
 
@@ -137,7 +142,7 @@ export class RecordBuffer {
   replay(reader: ByteReader, check: (node: number) => unknown): void {
     for (let count = reader.varint(); count > 0; count--) {
       const node = reader.varint();
-      check(node);
+      if (!this.has(node)) check(node);
       this.restore(node, reader);
     }
   }

@@ -26,8 +26,6 @@ export interface JournalEnd {
 export class Journal {
   /** The runs since the checkpoint, as they lie on the device. */
   runBytes = 0;
-  /** What they hold, which a mount must replay. */
-  payloadBytes = 0;
   readonly #log: Log;
   readonly #capacityBlocks: number;
   readonly #mount: number;
@@ -74,7 +72,6 @@ export class Journal {
 
   appendRun(payload: Buffer): void {
     this.runBytes += this.#append(payload, 1, 0, framesFor(payload)) * BLOCK_BYTES;
-    this.payloadBytes += payload.length;
     this.#sequence++;
   }
 
@@ -85,7 +82,7 @@ export class Journal {
     const address = this.#log.zones.startOf(current) + current.writtenBlocks;
     const pointer = { address, mount: this.#mount, sequence: this.#sequence };
     this.#begun = { pointer, frames: 0, earlierZones: this.#filled.length };
-    this.runBytes = this.payloadBytes = 0;
+    this.runBytes = 0;
   }
 
   /** Gives up the zones before the checkpoint. Nothing may reset them until it is anchored. */

@@ -1,5 +1,6 @@
 // Strings of bytes by id, off the heap. Each lies in a cell of the next size up. Cells of one size have no gaps between
 // them, since the last fills any that is freed, so memory follows what is held however the strings grow and shrink.
+import { copyBytes } from '../../base/codec.js';
 import { IdMap } from './id-map.js';
 
 /** The words before a string. */
@@ -89,7 +90,7 @@ export class ByteStrings {
       const { buffer, start } = this;
       const [old, kept] = [this.#cell, Math.min(length, this.length)];
       this.#take(id, needed, this.serial);
-      this.buffer.set(new Uint8Array(buffer.buffer, start, kept), this.start);
+      copyBytes(buffer, start, kept, this.buffer, this.start);
       this.#free(old);
       this.seek(id);
     }
@@ -138,10 +139,10 @@ export class ByteStrings {
     const last = --shelf.count * SIZE_LIMIT + size;
     if (last !== cell) {
       this.#point(last);
-      const moved = new Uint8Array(this.buffer.buffer, this.start - HEADER_BYTES, HEADER_BYTES + this.length);
+      const { buffer, start, length } = this;
       this.#cells.set(this.#id, cell);
       this.#point(cell);
-      this.buffer.set(moved, this.start - HEADER_BYTES);
+      copyBytes(buffer, start - HEADER_BYTES, HEADER_BYTES + length, this.buffer, this.start - HEADER_BYTES);
     }
     this.#id = 0;
     if (shelf.count % shelf.cellsPerSlab > 0) return;

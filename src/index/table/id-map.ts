@@ -19,6 +19,15 @@ export function rankOf(id: number): number {
   return shardOf(id) * (MAX_ID + 1) + id;
 }
 
+/** Looking up many ids in this order touches one small table after another. A few are left as they are. */
+export function inRankOrder(ids: ReadonlyMap<number, unknown>): Iterable<number> {
+  if (ids.size < SHARDS) return ids.keys();
+  const ranks = new Float64Array(ids.size);
+  let count = 0;
+  for (const id of ids.keys()) ranks[count++] = rankOf(id);
+  return new Uint32Array(ranks.sort());
+}
+
 /** A place is two words, an id and its value. Id 0 marks a free one. */
 function homeOf(words: Uint32Array, id: number): number {
   return 2 * Math.floor(((Math.imul(id, 0x9e3779b1) >>> 0) / 2 ** 33) * words.length);

@@ -1,6 +1,7 @@
 // Decides what work is done between operations, and in what order, so that an operation never runs out of zones.
 // Each kind of work starts only at its own level of free zones (see `Levels`), and a commit always has room.
 import { Refusal } from '../../base/errors.js';
+import { BLOCK_BYTES } from '../../base/size.js';
 import type { Segment } from '../../log/segment.js';
 import { MAX_UNFLUSHED_BYTES } from '../budget.js';
 import type { Committer } from '../commit/committer.js';
@@ -12,8 +13,14 @@ import type { Collector } from './collector.js';
 
 /** The most that an operation does, beyond its own share, to shrink the write buffer or to win zones for it. */
 const CATCH_UP_STEPS = 8;
+/** The same, for the collector's steps that earlier writes have run up. */
+const REPAID_STEPS = 3;
 /** What one step in the background drains: as much as the longest write. */
 const STEP_DRAIN_BLOCKS = 256;
+/** Scattered blocks cost a leaf each, so a step also ends after one chunk for every so many of its blocks. */
+const BLOCKS_PER_DRAINED_CHUNK = 8;
+/** A commit drains no more chunks than this at once, unless an fsync asks for it. */
+const COMMIT_DRAIN_CHUNKS = 256;
 /** The write buffer may keep this share of the free space empty. */
 const BUFFER_SHARE = 1 / 4;
 
@@ -24,19 +31,22 @@ export class Upkeep {
   /** Collector steps that writers have run up. */
   #owedSteps = 0;
   #paidBlocks: number;
+  #pacedRequestBytes: number;
 
   constructor(engine: Engine, committer: Committer, collector: Collector) {
     this.#engine = engine;
     this.#committer = committer;
     this.#collector = collector;
     this.#paidBlocks = engine.log.appendedBlocks;
+    this.#pacedRequestBytes = engine.counters.requestedBytes;
   }
 
   /** Returns once an operation may start, with `neededBytes` free if pending frees can give that. */
   makeRoom(neededBytes: number): void {
     const { buffer, fills, frees } = this.#engine;
     // Writers must not outrun a commit that is due.
-    if (buffer.blockCount > 0 && this.#committer.isDue) this.drainSome(2 * STEP_DRAIN_BLOCKS);
+    const isDueSoon = buffer.chunkCount > COMMIT_DRAIN_CHUNKS && this.#committer.isRunNearlyLong;
+    if (isDueSoon || (buffer.blockCount > 0 && this.#committer.isDue)) this.drainSome(2 * STEP_DRAIN_BLOCKS);
     this.#fitBuffer();
     this.#pace();
     this.settle();
@@ -85,7 +95,10 @@ export class Upkeep {
   /** One bounded piece of that. Returns whether anything is left. */
   drainSome(blocks = STEP_DRAIN_BLOCKS): boolean {
     const { buffer } = this.#engine;
-    this.drainTo(Math.max(0, buffer.blockCount - blocks));
+    const leftBlocks = Math.max(0, buffer.blockCount - blocks);
+    for (let chunks = blocks / BLOCKS_PER_DRAINED_CHUNK; chunks > 0 && buffer.blockCount > leftBlocks; chunks--) {
+      this.drainTo(buffer.blockCount - 1);
+    }
     return buffer.blockCount > 0;
   }
 
@@ -120,19 +133,24 @@ export class Upkeep {
 
   /** Collects in step with the writers, while free zones are low. Collecting any earlier would only copy more. */
   #pace(): void {
-    const { log } = this.#engine;
+    const { counters, log } = this.#engine;
     const { zones } = log;
     const written = log.appendedBlocks - this.#paidBlocks;
-    if (written === 0) return;
+    const requestedBlocks = (counters.requestedBytes - this.#pacedRequestBytes) / BLOCK_BYTES;
+    this.#pacedRequestBytes = counters.requestedBytes;
+    if (written === 0 && this.#owedSteps < 1) return;
     const { rest } = this.#engine.levels;
-    if (zones.freeCount + zones.dead.size < rest) {
+    const isLow = () => zones.freeCount + zones.dead.size < rest;
+    if (isLow()) {
       // Hidden blocks make their zones look fuller than they are, so they go first.
       if (this.#engine.frees.count > 0 && this.#canWriteIndex()) this.#freeSome();
       this.#owedSteps += written * this.#collector.stepsPerBlock;
-      for (; this.#owedSteps >= 1 && zones.freeCount + zones.dead.size < rest; this.#owedSteps--) {
-        if (!this.#collectAtLeisure()) break;
-      }
-      this.#owedSteps %= 1;
+    }
+    // A commit sends on a whole buffer at once. What that runs up is shared among the operations after it.
+    let steps = REPAID_STEPS + requestedBlocks * this.#collector.stepsPerBlock;
+    for (; this.#owedSteps >= 1 && steps >= 1; steps--) {
+      if (isLow() && this.#collectAtLeisure()) this.#owedSteps--;
+      else this.#owedSteps %= 1;
     }
     this.#paidBlocks = log.appendedBlocks;
   }

@@ -13,8 +13,10 @@ import { CheckpointSteps } from './checkpoint-steps.js';
 
 /** The last run is sealed if no other follows within this. */
 const SEAL_DELAY_MS = 1000;
-/** A mount takes about so many times as long over a byte of records as over a byte of a checkpoint. */
-const REPLAY_WEIGHT = 4;
+/** A mount replays so many in about a second. Past that, it may have one for each node. */
+const LEAST_RUN_ENTRIES = 800_000;
+/** Gathering each node's records takes longer than writing them. */
+const MAX_RUN_NODES = 32_768;
 /** About what a small run takes beside the index's part, the owners and the tails. */
 const RUN_FIXED_BYTES = 400;
 
@@ -46,8 +48,11 @@ export class Committer {
   }
 
   get isRunLong(): boolean {
-    const { budget, index, log } = this.#engine;
-    return index.runBytes + log.zones.changedCount * ZONE_ENTRY_BYTES > budget.runBytes;
+    return this.#runShare > 1;
+  }
+
+  get isRunNearlyLong(): boolean {
+    return this.#runShare > 3 / 4;
   }
 
   /** Whether the oldest change has waited for as long as it may. */
@@ -55,12 +60,12 @@ export class Committer {
     return this.#waitMs(this.#changedAt, this.#options.commitIntervalMs) === 0;
   }
 
-  /** The journal shrinks once what is obsolete in it outweighs what a checkpoint would keep. */
+  /** The journal shrinks once what is obsolete in it outweighs what a checkpoint would keep, or slows a mount. */
   get isJournalLong(): boolean {
     const { budget, index } = this.#engine;
-    const { payloadBytes, runBytes } = this.#journal;
-    const weight = Math.max(runBytes, REPLAY_WEIGHT * payloadBytes);
-    return runBytes > budget.journalBytes && weight > budget.checkpointBytes(index.checkpointBytes);
+    const { runBytes } = this.#journal;
+    if (index.runEntries > Math.max(LEAST_RUN_ENTRIES, index.parts.table.nodeCount)) return true;
+    return runBytes > budget.journalBytes && runBytes > budget.checkpointBytes(index.checkpointBytes);
   }
 
   /** Whether a checkpoint would give back zones that runs have filled. */
@@ -189,6 +194,13 @@ export class Committer {
     this.#run.length = 0;
     engine.encode(this.#run, false);
     this.#journal.appendRun(this.#run.view());
+  }
+
+  /** Of what a run may take. */
+  get #runShare(): number {
+    const { budget, index, log } = this.#engine;
+    const bytes = index.runBytes + log.zones.changedCount * ZONE_ENTRY_BYTES;
+    return Math.max(bytes / budget.runBytes, index.parts.records.activeNodeCount / MAX_RUN_NODES);
   }
 
   #forceCommit(): void {
