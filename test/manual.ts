@@ -4,10 +4,16 @@ import { ROOT } from '../scripts/lib/run.js';
 import { VARVE } from './cli/run-varve.js';
 import { shell } from './mount/fixture.js';
 
+const DOCS = fs.readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
+export const PAGES = ['README.md', ...DOCS.map((name) => `docs/${name}`)];
+
+export function textOf(path) {
+  return fs.readFileSync(join(ROOT, path), 'utf8');
+}
+
 /** The fenced blocks of one language on a page of the manual. */
 export function blocksOf(page, language) {
-  const text = fs.readFileSync(join(ROOT, page), 'utf8');
-  return [...text.matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, 'gm'))].map(([, block]) => block);
+  return [...textOf(page).matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, 'gm'))].map(([, block]) => block);
 }
 
 /** Runs commands as they are printed, with `varve` on the path. */

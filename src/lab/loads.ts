@@ -131,8 +131,9 @@ function randomBlocks(scale: number, phases: readonly Phase[], spread = evenly):
     fill({ fs }) {
       const inode = fs.create(ROOT, Buffer.from('file'), 0o644, CALLER).number;
       const noise = new Noise(1);
-      for (let offset = 0; offset < mebibytes * MIB;)
-        offset += fs.write(inode, offset, noise.bytes(MIB - (offset % MIB)));
+      // Blocks that are written in order share map entries, so the index would start at a fraction of its later size.
+      for (const block of shuffled(blockCount, new Random(1)))
+        fs.write(inode, block * BLOCK_BYTES, noise.bytes(BLOCK_BYTES));
       return (copy, onProgress) => run(copy, onProgress, inode);
     },
   };

@@ -7,10 +7,7 @@ import { describe, expect, test } from 'vitest';
 import { MIB } from '../../src/base/size.js';
 import { runVarve, VARVE } from '../cli/run-varve.js';
 import { unpack } from '../format/images.js';
-import { blocksOf, runAsPrinted } from '../manual.js';
-import { scratchFolder } from '../scratch.js';
-import { lacks } from '../tools.js';
-import { lacksFuse, makeVolume, shell, succeed, until } from './fixture.js';
+import { lacksFuse, makeVolume, succeed, until } from './fixture.js';
 import { withFile } from './system-calls.js';
 
 function json(...words) {
@@ -130,14 +127,5 @@ describe.skipIf(lacksFuse())('an operator', () => {
     expect(json('stats', image)[1].geometry).toSatisfy(
       ({ zoneCount, zoneSizeBytes }) => zoneCount * zoneSizeBytes > 255 * MIB,
     );
-  });
-
-  test.skipIf(lacks('rsync'))('can follow the manual', () => {
-    const folder = scratchFolder();
-    try {
-      succeed(runAsPrinted(blocksOf('docs/running.md', 'sh').join(''), folder));
-    } finally {
-      shell('fusermount3 -uz mnt', { cwd: folder });
-    }
   });
 });

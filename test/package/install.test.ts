@@ -7,6 +7,7 @@ import { blocksOf } from '../manual.js';
 import { lacksFuse, shell, succeed } from '../mount/fixture.js';
 import { scratchFolder } from '../scratch.js';
 import { lacks } from '../tools.js';
+import { packed } from './packed.js';
 
 const COMPILERS = 'cc c++ gcc g++ clang clang++ as ld make cmake cargo';
 
@@ -16,12 +17,6 @@ export const used: number = volume.stats().space.usedBytes + BLOCK_BYTES;
 // @ts-expect-error: if the types were missing, this would pass
 volume.write('disk0', 0, 'text');
 `;
-
-function packed(folder) {
-  const words = [folder];
-  const listing = succeed(shell('npm pack --json --ignore-scripts --pack-destination "$1"', { cwd: ROOT, words }));
-  return join(folder, Object.values(JSON.parse(listing))[0].filename);
-}
 
 /** The working tree as a repository, with nothing built or installed. */
 function committed(folder) {

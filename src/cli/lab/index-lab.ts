@@ -51,6 +51,7 @@ const ZONED_COLUMNS: Columns<IndexRow> = {
   ...COSTS,
   throughput: ({ timing }) => TIMING_COLUMNS.throughput({ timing: timing! }),
   'p99.9': ({ timing }) => TIMING_COLUMNS['p99.9']({ timing: timing! }),
+  finishes: ({ timing }) => formatCount(timing!.finishes),
 };
 
 function isOnNand(experiment: IndexExperiment): experiment is keyof typeof NAND_EXPERIMENTS {

@@ -3,9 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { blocksOf, runAsPrinted } from '../../manual.js';
-import { lacksFuse, makeVolume, shell, succeed, TestVolume, until } from '../../mount/fixture.js';
-import { scratchFolder } from '../../scratch.js';
+import { lacksFuse, makeVolume, succeed, TestVolume, until } from '../../mount/fixture.js';
 import { lacks } from '../../tools.js';
 import { runVarve, VARVE } from '../run-varve.js';
 
@@ -149,14 +147,5 @@ describe.skipIf(lacksFuse())('inspectors', () => {
     await once(terminal.stdout, 'data');
     terminal.stdin.write('q');
     expect(await once(terminal, 'exit')).toEqual([0, null]);
-  });
-
-  test.skipIf(lacks('fio', 'promtool'))('and all other commands run as the manual prints them', () => {
-    const folder = scratchFolder();
-    try {
-      succeed(runAsPrinted(blocksOf('docs/commands.md', 'sh').join(''), folder));
-    } finally {
-      shell('fusermount3 -uz mnt', { cwd: folder });
-    }
   });
 });
