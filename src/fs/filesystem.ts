@@ -3,7 +3,6 @@
 import { type Errno, Refusal, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { ObjectStore } from '../store/contract.js';
-import { CELL_CHARGE } from '../store/space.js';
 import { type AttributeChanges, changeAttributes } from './attribute-changes.js';
 import { CellKind } from './cells.js';
 import { AllocateFlag, Contents, WriteFlag } from './contents.js';
@@ -63,7 +62,7 @@ export interface Usage {
 
 const SUPERUSER: Caller = { uid: 0, gid: 0 };
 const DAY_SECONDS = 24 * 60 * 60;
-const EMPTY_FILE_BYTES = CELL_CHARGE * (INODE_CELL_BYTES + entryBytes(Buffer.alloc(8)));
+const EMPTY_FILE_BYTES = INODE_CELL_BYTES + entryBytes(Buffer.alloc(8));
 
 export class Filesystem {
   readonly #parts: Parts;
@@ -256,7 +255,7 @@ export class Filesystem {
   statfs(): Usage {
     const { usableBytes, usedBytes } = this.#parts.store.space();
     const freeBlocks = Math.floor((usableBytes - usedBytes) / BLOCK_BYTES);
-    const freeInodes = Math.floor((freeBlocks * BLOCK_BYTES) / EMPTY_FILE_BYTES);
+    const freeInodes = Math.floor((freeBlocks * BLOCK_BYTES) / (this.#parts.store.cellCharge * EMPTY_FILE_BYTES));
     return {
       blockBytes: BLOCK_BYTES,
       blocks: usableBytes / BLOCK_BYTES,

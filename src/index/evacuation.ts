@@ -1,6 +1,8 @@
 // Moves the index's live pages and sectors out of a range of addresses, for the collector.
-// Bytes move as they are and keep their stored checksums, so damage stays visible.
-import { Damage } from '../base/errors.js';
+// Bytes move as they are and keep their stored checksums, so damage stays visible. Of two copies that differ,
+// the checksums pick one.
+import { checksum } from '../base/checksum.js';
+import { type Damage, unlessDamaged } from '../base/errors.js';
 import { type Sector, spanOf } from './group.js';
 import type { NodeParts } from './parts.js';
 
@@ -14,25 +16,31 @@ const STEPS_PER_RANGE = 16;
 export function* evacuate(parts: NodeParts, firstPage: number, endPage: number): Generator<void> {
   const { medium, table } = parts;
   const inRange = (page: number) => page >= firstPage && page < endPage;
-  const source = Buffer.alloc(medium.pageBytes);
+  const [first, second] = [Buffer.alloc(medium.pageBytes), Buffer.alloc(medium.pageBytes)];
   const target = Buffer.alloc(medium.pageBytes);
   const pageEffort = GROUPS_PER_STEP / Math.min(PAGES_PER_STEP, Math.ceil((endPage - firstPage) / STEPS_PER_RANGE));
   let effort = 0;
-  let pageInHand = -1;
+  let [pageInHand, copiesDiffer, isSecondRead] = [-1, false, false];
   /** Sectors on their way, by the place that they had in their node's log. */
   let waiting: { node: number; index: number; sector: Sector }[] = [];
   let waitingBytes = 0;
 
-  function read(page: number): Buffer {
-    try {
-      if (page !== pageInHand) medium.read(page, source);
-    } catch (error) {
-      if (!(error instanceof Damage)) throw error;
-      parts.onDamage(error);
-      source.fill(0);
+  function read(page: number, isFirstSound: () => boolean): Buffer {
+    if (page !== pageInHand) {
+      const copies = medium.copies?.has(page) ? medium.copies : undefined;
+      const damages: Damage[] = [];
+      const fill = (source: Pick<typeof medium, 'read'>, into: Buffer) =>
+        unlessDamaged(
+          () => (source.read(page, into), true),
+          (damage) => void (damages.push(damage), into.fill(0)),
+        );
+      fill(medium, first);
+      isSecondRead = copies !== undefined && fill(copies, second) === true;
+      if (damages.length === (copies ? 2 : 1)) parts.onDamage(damages[0]!);
+      [pageInHand, copiesDiffer] = [page, copies !== undefined && !first.equals(second)];
+      if (copiesDiffer) copies!.distrust(page);
     }
-    pageInHand = page;
-    return source;
+    return !copiesDiffer || isFirstSound() || !isSecondRead ? first : second;
   }
 
   /** Fills one page with the longest that fit, so that a move leaves no more gaps than the writer did. */
@@ -48,7 +56,8 @@ export function* evacuate(parts: NodeParts, firstPage: number, endPage: number):
       .sort((one, other) => spanOf(other.sector) - spanOf(one.sector))
       .filter(({ node, index, sector }) => {
         if (used + spanOf(sector) > target.length) return true;
-        read(sector.page).copy(target, used, sector.offset, sector.offset + sector.bytes);
+        const bytesIn = (page: Buffer) => page.subarray(sector.offset, sector.offset + sector.bytes);
+        target.set(bytesIn(read(sector.page, () => checksum(bytesIn(first)) === sector.checksum)), used);
         moved.push({ node, index, offset: used });
         used += spanOf(sector);
         return false;
@@ -64,7 +73,8 @@ export function* evacuate(parts: NodeParts, firstPage: number, endPage: number):
       const { pages, nodes } = table.group(id);
       pages.forEach((page, index) => {
         if (!inRange(page)) return;
-        table.movePage(id, index, medium.append('nodes', read(page), medium.pageBytes)[0]!);
+        const bytes = read(page, () => parts.loader.isSoundPage(table.group(id), index, first));
+        table.movePage(id, index, medium.append('nodes', bytes, medium.pageBytes)[0]!);
         effort += pageEffort;
       });
       for (const node of nodes) {

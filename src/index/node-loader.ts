@@ -2,7 +2,7 @@
 // then its buffered records. Nothing is used before its checksum has been compared with the group table's.
 import { checksum } from '../base/checksum.js';
 import { ByteWriter } from '../base/codec.js';
-import { Damage, verify } from '../base/errors.js';
+import { Damage, unlessDamaged, verify } from '../base/errors.js';
 import type { Group, IndexNode } from './group.js';
 import type { GroupTable } from './group-table.js';
 import type { IndexMedium } from './medium.js';
@@ -10,6 +10,11 @@ import { dropCells, levelOf, unpackImage } from './node.js';
 import type { RecordBuffer } from './record-buffer.js';
 import { applyRecords } from './record.js';
 import type { TreeShape } from './shape.js';
+
+type Source = Pick<IndexMedium, 'read'>;
+type Image = Extract<IndexNode['origin'], { kind: 'image' }>;
+
+const ignore = () => {};
 
 export class NodeDamage extends Damage {
   readonly node: IndexNode;
@@ -64,16 +69,35 @@ export class NodeLoader {
     let pageInHand = -1;
     for (const sector of node.sectors) {
       if (log.length >= limitBytes) return log.view();
-      const { page, offset } = sector;
-      if (page !== pageInHand) {
-        this.#read((pageInHand = page), this.#sectorPage);
-        this.logPagesRead++;
-      }
-      const bytes = this.#sectorPage.subarray(offset, offset + sector.bytes);
-      if (checksum(bytes) !== sector.checksum) throw new Damage(`its log sector in block ${page} fails its checksum`);
-      log.bytes(bytes);
+      const { page } = sector;
+      const read = (source: Source) => {
+        if (page !== pageInHand) {
+          pageInHand = -1;
+          this.#read(source, page, this.#sectorPage);
+          this.logPagesRead++;
+        }
+        const bytes = this.#sectorPage.subarray(sector.offset, sector.offset + sector.bytes);
+        pageInHand = checksum(bytes) === sector.checksum ? page : -1;
+        if (pageInHand < 0) throw new Damage(`its log sector in block ${page} fails its checksum`);
+        return bytes;
+      };
+      log.bytes(this.#fromEitherCopy(read, () => [page]));
     }
     return log.bytes(this.#records.of(node.id)).view();
+  }
+
+  /** Whether a group's images pass their checksums, with these bytes as one of its pages. */
+  isSoundPage(group: Group, index: number, bytes: Buffer): boolean {
+    const read = (page: number, into: Buffer) => {
+      this.#medium.read(page, into);
+      const at = (group.pages[index]! - page) * bytes.length;
+      if (at >= 0 && at < into.length) into.set(bytes, at);
+    };
+    return group.nodes.every(({ origin }) => {
+      if (origin.kind !== 'image') return true;
+      const [first, end] = this.#pageRange(origin);
+      return index < first || index >= end || unlessDamaged(() => this.#readImage({ read }, group, origin), ignore);
+    });
   }
 
   #rebuild(node: IndexNode, frame: Buffer, logBytes: number): void {
@@ -83,32 +107,49 @@ export class NodeLoader {
       this.#rebuild(this.#table.node(origin.source), frame, origin.logBytes);
       dropCells(frame, 0, origin.cell);
     } else {
-      const image = this.#readImage(node.group, origin.offset, origin.bytes);
-      if (checksum(image) !== origin.checksum) {
-        const page = node.group.pages[Math.floor(origin.offset / this.#medium.pageBytes)];
-        throw new Damage(`its image, from block ${page} on, fails its checksum`);
-      }
-      unpackImage(image, frame);
+      const read = (source: Source) => this.#readImage(source, node.group, origin);
+      const pagesOfImage = () => node.group.pages.slice(...this.#pageRange(origin));
+      unpackImage(this.#fromEitherCopy(read, pagesOfImage), frame);
     }
     const log = this.readLog(node, logBytes);
     applyRecords(frame, log, Math.min(log.length, logBytes));
   }
 
-  #readImage({ pages }: Group, offset: number, bytes: number): Buffer {
+  #fromEitherCopy(read: (source: Source) => Buffer, pagesRead: () => readonly number[]): Buffer {
+    try {
+      return read(this.#medium);
+    } catch (error) {
+      const { copies } = this.#medium;
+      if (!(error instanceof Damage) || !copies || !pagesRead().some((page) => copies.has(page))) throw error;
+      const bytes = unlessDamaged(() => read(copies), ignore);
+      if (bytes === undefined) throw error;
+      for (const page of pagesRead()) copies.distrust(page);
+      return bytes;
+    }
+  }
+
+  #pageRange({ offset, bytes }: Image): [first: number, end: number] {
     const { pageBytes } = this.#medium;
-    const first = Math.floor(offset / pageBytes);
-    const end = Math.ceil((offset + bytes) / pageBytes);
+    return [Math.floor(offset / pageBytes), Math.ceil((offset + bytes) / pageBytes)];
+  }
+
+  #readImage(source: Source, { pages }: Group, image: Image): Buffer {
+    const { pageBytes } = this.#medium;
+    const [first, end] = this.#pageRange(image);
     verify(end <= pages.length, 'its image lies outside its group');
     this.imagesRead++;
     for (let from = first, to = first + 1; from < end; from = to++) {
       while (to < end && pages[to] === pages[to - 1]! + 1) to++;
-      this.#read(pages[from]!, this.#imagePages.subarray((from - first) * pageBytes, (to - first) * pageBytes));
+      this.#read(source, pages[from]!, this.#imagePages.subarray((from - first) * pageBytes, (to - first) * pageBytes));
     }
-    return this.#imagePages.subarray(offset % pageBytes, (offset % pageBytes) + bytes);
+    const bytes = this.#imagePages.subarray(image.offset % pageBytes, (image.offset % pageBytes) + image.bytes);
+    if (checksum(bytes) !== image.checksum)
+      throw new Damage(`its image, from block ${pages[first]} on, fails its checksum`);
+    return bytes;
   }
 
-  #read(page: number, into: Buffer): void {
-    this.#medium.read(page, into);
+  #read(source: Source, page: number, into: Buffer): void {
+    source.read(page, into);
     this.readBytes += into.length;
   }
 }

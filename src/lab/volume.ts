@@ -24,7 +24,13 @@ export function geometryOf(bytes: number, zoneBlocks = ZONE_BLOCKS): Geometry {
 
 export function formatted<Device extends ZonedDevice>(device: Device): Device {
   const random = new Random(1);
-  formatFilesystem(device, { random: (length) => random.bytes(length), now: () => 0, uid: 0, gid: 0 });
+  formatFilesystem(device, {
+    random: (length) => random.bytes(length),
+    now: () => 0,
+    uid: 0,
+    gid: 0,
+    singleCopy: true,
+  });
   return device;
 }
 
@@ -42,7 +48,7 @@ export class Volume {
   constructor(device: ZonedDevice, index: Partial<IndexOptions> = {}, model = ZN540) {
     this.stopwatch = new Stopwatch(device, model);
     const now = () => this.#requests / REQUESTS_PER_MS;
-    this.store = Store.open(this.stopwatch.device, { now, index });
+    this.store = Store.open(this.stopwatch.device, { now, index, singleCopy: true });
     this.fs = new Filesystem(this.store, { now, atime: 'noatime' });
   }
 

@@ -20,14 +20,23 @@ export const Frame = layout({
   payloadBytes: u16,
 });
 
-export const FRAME_MAGIC = 0x6e757276;
 export const FRAME_PAYLOAD_BYTES = BLOCK_BYTES - Frame.byteLength;
 export const CHECKPOINT_COPIES = 2;
 export const SPREAD = 0x80;
 export const LINK_BLOCKS = 2;
 
-export function isFrame(block: Buffer, volumeId: Buffer, address: number): boolean {
-  return Frame.magic.read(block) === FRAME_MAGIC && hasStamp(block, volumeId, address);
+export interface Chain {
+  readonly magic: number;
+  /** So many frames at a zone's end name the next zone. */
+  readonly linkBlocks: number;
+}
+
+/** `vrun` and `vcpy`. */
+export const JOURNAL_CHAIN: Chain = { magic: 0x6e757276, linkBlocks: LINK_BLOCKS };
+export const COPY_CHAIN: Chain = { magic: 0x79706376, linkBlocks: 1 };
+
+export function isFrame(block: Buffer, volumeId: Buffer, address: number, chain = JOURNAL_CHAIN): boolean {
+  return Frame.magic.read(block) === chain.magic && hasStamp(block, volumeId, address);
 }
 
 /** Names one run, and where its first frame lies. */

@@ -1,7 +1,7 @@
 // Walks the journal's chain a block at a time, from zone to zone by the links in its frames.
 import { Damage } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import { Frame, FRAME_PAYLOAD_BYTES, isFrame, type RunPointer } from './frame.js';
+import { type Chain, Frame, FRAME_PAYLOAD_BYTES, isFrame, JOURNAL_CHAIN, type RunPointer } from './frame.js';
 import type { Medium } from './medium.js';
 import { ANCHOR_ZONES } from './segment.js';
 
@@ -22,12 +22,14 @@ export class JournalCursor {
   readonly #medium: Medium;
   readonly #volumeId: Buffer;
   readonly #start: RunPointer;
+  readonly #chain: Chain;
   readonly #window = Buffer.allocUnsafeSlow(WINDOW_BLOCKS * BLOCK_BYTES);
   #windowStart = 0;
   #windowEnd = 0;
   #nextZone = 0;
 
-  constructor(medium: Medium, volumeId: Buffer, start: RunPointer) {
+  constructor(medium: Medium, volumeId: Buffer, start: RunPointer, chain = JOURNAL_CHAIN) {
+    this.#chain = chain;
     this.#medium = medium;
     this.#volumeId = volumeId;
     this.#start = start;
@@ -62,7 +64,8 @@ export class JournalCursor {
     if (address < this.#windowStart || address >= this.#windowEnd) this.#fill(address, readAheadBlocks);
     const at = (address - this.#windowStart) * BLOCK_BYTES;
     const block = this.#window.subarray(at, at + BLOCK_BYTES);
-    if (!isFrame(block, this.#volumeId, address) || Frame.mount.read(block) < this.#start.mount) return undefined;
+    if (!isFrame(block, this.#volumeId, address, this.#chain) || Frame.mount.read(block) < this.#start.mount)
+      return undefined;
     this.newestSequence = Math.max(this.newestSequence, Frame.sequence.read(block));
     return block;
   }

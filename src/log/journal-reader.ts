@@ -33,6 +33,10 @@ export interface JournalContents extends JournalEnd {
   /** What the last commit wrote to the journal. */
   readonly lastCommitBytes: number;
   readonly endsInCheckpoint: boolean;
+  /** Whether that is the one that the anchor names. */
+  readonly endsAtAnchor: boolean;
+  /** The runs below this number were handed on. */
+  readonly reachedSequence: number;
   /** Set if a run that was flushed cannot be read. The sink has had those before it. */
   readonly damage: string | undefined;
   /** Blocks of the checkpoint that were made up for by their copies. */
@@ -95,7 +99,8 @@ class JournalReader {
     const newestSequence = Math.max(cursor.newestSequence, checkpoint.sequence);
     verify(newestSequence <= MAX_STORED_COUNT, 'a journal run has an impossible number');
     // A zone that has gone offline may have held any number of runs.
-    const isCutOff = [...cursor.zones].some((zone) => this.#medium.device.report(zone).state === 'offline');
+    const lastZone = address === undefined ? [...cursor.zones].at(-1)! : cursor.zoneOf(address);
+    const isCutOff = this.#medium.device.report(lastZone).state === 'offline';
     const isDamaged = newestSequence > this.#sequence || isCutOff || !reachesAnchor;
     if (held !== undefined && (newestSequence > held.sequence || this.#isOnDevice(held))) this.#handOn(held);
 
@@ -107,6 +112,8 @@ class JournalReader {
       runCount: this.#runCount,
       lastCommitBytes: this.#lastCommitBytes,
       endsInCheckpoint: last.isCheckpoint,
+      endsAtAnchor: last === checkpoint,
+      reachedSequence: reachesAnchor ? last.sequence + 1 : 0,
       damage: isDamaged ? `journal run ${this.#sequence}, from block ${address} on, is damaged` : undefined,
       mendedBlocks,
       tornBytes: cursor.blocksFrom(last.end.address) * BLOCK_BYTES,

@@ -1,11 +1,11 @@
 // Appends runs and checkpoints. The journal's zones are those from the last anchored checkpoint on.
 import { BLOCK_BYTES } from '../base/size.js';
 import {
+  type Chain,
   CHECKPOINT_COPIES,
   Frame,
-  FRAME_MAGIC,
   FRAME_PAYLOAD_BYTES,
-  LINK_BLOCKS,
+  JOURNAL_CHAIN,
   type RunPointer,
   SPREAD,
 } from './frame.js';
@@ -21,12 +21,17 @@ export interface JournalEnd {
   readonly zones: readonly number[];
   readonly mount: number;
   readonly nextSequence: number;
+  /** Something in it was damaged, so it goes on in another zone. */
+  readonly isHarmed?: boolean;
 }
 
 export class Journal {
   /** The runs since the checkpoint, as they lie on the device. */
   runBytes = 0;
+  /** Sees each frame that has been written, once. */
+  onFrame: ((address: number, frame: Buffer) => void) | undefined;
   readonly #log: Log;
+  readonly #chain: Chain;
   readonly #capacityBlocks: number;
   readonly #mount: number;
   readonly #batch = Buffer.allocUnsafeSlow(BATCH_BLOCKS * BLOCK_BYTES);
@@ -38,8 +43,9 @@ export class Journal {
   /** The checkpoint that was begun last: its frames so far, and how many of the filled zones lie before it. */
   #begun: { readonly pointer: RunPointer; frames: number; earlierZones: number } | undefined;
 
-  constructor(log: Log, end: JournalEnd) {
+  constructor(log: Log, end: JournalEnd, chain = JOURNAL_CHAIN) {
     this.#log = log;
+    this.#chain = chain;
     this.#capacityBlocks = log.medium.geometry.zoneCapacityBlocks;
     this.#mount = end.mount + 1;
     this.#sequence = end.nextSequence;
@@ -48,7 +54,7 @@ export class Journal {
       return Object.assign(log.zones.segments[zone]!, { stream: Stream.Journal, writtenBlocks });
     });
     const last = end.zones.at(-1);
-    if (last !== undefined && log.medium.isPartlyWritten(last)) this.#current = this.#filled.pop();
+    if (last !== undefined && !end.isHarmed && log.medium.isPartlyWritten(last)) this.#current = this.#filled.pop();
   }
 
   get nextSequence(): number {
@@ -67,7 +73,7 @@ export class Journal {
 
   /** Both of the frames that link to the next zone must belong to a checkpoint that begins in this one. */
   get isAtLink(): boolean {
-    return this.#current !== undefined && this.#capacityBlocks - this.#current.writtenBlocks < LINK_BLOCKS;
+    return this.#current !== undefined && this.#capacityBlocks - this.#current.writtenBlocks < this.#chain.linkBlocks;
   }
 
   appendRun(payload: Buffer): void {
@@ -76,13 +82,35 @@ export class Journal {
   }
 
   /** At a link this breaks the chain, so that no run may follow until the checkpoint is anchored. */
-  beginCheckpoint(): void {
+  beginCheckpoint(): RunPointer {
     if (this.isAtLink) this.#advance();
     const current = (this.#current ??= this.#allocate());
     const address = this.#log.zones.startOf(current) + current.writtenBlocks;
     const pointer = { address, mount: this.#mount, sequence: this.#sequence };
     this.#begun = { pointer, frames: 0, earlierZones: this.#filled.length };
     this.runBytes = 0;
+    return pointer;
+  }
+
+  /** Breaks the chain off. A checkpoint must start the next, in a new zone. */
+  abandon(): void {
+    while (this.#current !== undefined) this.#advance();
+    this.#begun = undefined;
+  }
+
+  /** What has been written from the last checkpoint's beginning on. */
+  writtenRanges(): { readonly segment: Segment; readonly fromOffset: number; readonly toOffset: number }[] {
+    const { earlierZones, pointer } = this.#begun!;
+    const firstOffset = pointer.address % this.#log.medium.geometry.zoneSizeBlocks;
+    return [...this.#filled.slice(earlierZones), this.#current!].map((segment, place) => ({
+      segment,
+      fromOffset: place === 0 ? firstOffset : 0,
+      toOffset: segment.writtenBlocks,
+    }));
+  }
+
+  get mount(): number {
+    return this.#mount;
   }
 
   /** Gives up the zones before the checkpoint. Nothing may reset them until it is anchored. */
@@ -95,10 +123,9 @@ export class Journal {
   }
 
   /** All of the checkpoint that was begun. */
-  appendCheckpoint(payload: Buffer): RunPointer {
+  appendCheckpoint(payload: Buffer): void {
     this.#append(payload, CHECKPOINT_COPIES, 0, framesFor(payload));
     this.#sequence++;
-    return this.#begun!.pointer;
   }
 
   /** Some of the checkpoint that was begun. Runs may follow once it has been flushed. */
@@ -108,11 +135,10 @@ export class Journal {
   }
 
   /** Its last frame, which has up to a frame's bytes. */
-  endSpread(bytes: Buffer): RunPointer {
-    const { frames, pointer } = this.#begun!;
+  endSpread(bytes: Buffer): void {
+    const { frames } = this.#begun!;
     this.#append(bytes, SPREAD | CHECKPOINT_COPIES, frames, frames + 1);
     this.#sequence++;
-    return pointer;
   }
 
   /** Returns how many blocks it took. */
@@ -131,19 +157,23 @@ export class Journal {
         const start = index * FRAME_PAYLOAD_BYTES;
         const length = payload.copy(frame, Frame.byteLength, start, start + FRAME_PAYLOAD_BYTES);
         frame.fill(0, Frame.byteLength + length);
-        Frame.magic.write(frame, 0, FRAME_MAGIC);
+        Frame.magic.write(frame, 0, this.#chain.magic);
         Frame.copies.write(frame, 0, kind);
         Frame.mount.write(frame, 0, this.#mount);
         Frame.sequence.write(frame, 0, this.#sequence);
         Frame.index.write(frame, 0, firstIndex + index);
         Frame.count.write(frame, 0, count);
-        Frame.nextZone.write(frame, 0, room - slot <= LINK_BLOCKS ? (this.#next ??= this.#allocate()).zone : 0);
+        const isLink = room - slot <= this.#chain.linkBlocks;
+        Frame.nextZone.write(frame, 0, isLink ? (this.#next ??= this.#allocate()).zone : 0);
         Frame.payloadBytes.write(frame, 0, length);
         stamp(frame, volumeId, address + slot);
       }
       medium.write(address, this.#batch.subarray(0, blocks * BLOCK_BYTES), 'journalBytes');
       segment.writtenBlocks += blocks;
       if (blocks === room) this.#advance();
+      for (let slot = (done - blocks) % copies; this.onFrame && slot < blocks; slot += copies) {
+        this.onFrame(address + slot, this.#batch.subarray(slot * BLOCK_BYTES, (slot + 1) * BLOCK_BYTES));
+      }
     }
     return total;
   }

@@ -3,12 +3,14 @@ import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { verify } from '../base/errors.js';
 import { MAX_STORED_COUNT } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
+import { anchorZones } from './anchor.js';
 import type { Medium } from './medium.js';
 import { ANCHOR_ZONES, BUFFERED_STREAMS, type Segment, Stream } from './segment.js';
 import { hasStamp } from './stamp.js';
 import { StrandedTails } from './stranded-tails.js';
 import { StreamWriter } from './stream-writer.js';
 import { decodeSummary, type Summary } from './summary.js';
+import { Twins } from './twins.js';
 import { decodeAppends, Unflushed } from './unflushed.js';
 import { ZoneTable } from './zone-table.js';
 
@@ -18,7 +20,10 @@ export class Log {
   readonly zones: ZoneTable;
   readonly unflushed = new Unflushed();
   readonly stranded: StrandedTails;
+  readonly twins: Twins = new Twins(this);
   readonly streams: readonly StreamWriter[];
+  /** Whether the index and the journal are written twice. */
+  keepsCopies = false;
   /** Time, in user-written blocks since mkfs. */
   clock = 0;
   /** Pieces and pages, by all buffered streams, in this mount. */
@@ -27,17 +32,21 @@ export class Log {
   constructor(medium: Medium, volumeId: Buffer) {
     this.medium = medium;
     this.volumeId = volumeId;
-    this.zones = new ZoneTable(medium.geometry, () => this.clock);
+    this.zones = new ZoneTable(
+      medium.geometry,
+      () => this.clock,
+      (zone) => medium.isWorn(zone),
+    );
     this.stranded = new StrandedTails(medium, this.zones);
     this.streams = Array.from({ length: BUFFERED_STREAMS }, (_, stream) => new StreamWriter(stream, this));
   }
 
   /** Appends whole blocks for the index, of which the first `liveBytes` are in use, and returns their addresses. */
-  appendIndex(stream: number, blocks: Buffer, liveBytes: number): number[] {
+  appendIndex(blocks: Buffer, liveBytes: number): number[] {
     return Array.from({ length: blocks.length / BLOCK_BYTES }, (_, index) => {
       const block = blocks.subarray(index * BLOCK_BYTES, (index + 1) * BLOCK_BYTES);
       const live = Math.min(BLOCK_BYTES, liveBytes - index * BLOCK_BYTES);
-      return this.streams[stream]!.appendPage(block, live);
+      return this.streams[Stream.Nodes]!.appendPage(block, live);
     });
   }
 
@@ -93,10 +102,13 @@ export class Log {
     }
   }
 
-  /** Hands every buffer to the device and stores the log's state, which gives up the dead zones. */
-  encode(out: ByteWriter, whole: boolean): void {
+  /** Hands the streams' whole blocks to the device. */
+  drain(): void {
     for (const stream of this.streams) stream.drain();
-    this.zones.releaseDead();
+  }
+
+  /** The streams have been drained. */
+  encode(out: ByteWriter, whole: boolean): void {
     this.unflushed.encode(out);
     this.zones.encode(out.varint(this.clock), whole);
     for (const stream of this.streams) stream.encode(out, whole);
@@ -122,28 +134,50 @@ export class Log {
 
   /** Counts what reached the device after the last commit. The journal has claimed its zones by now. */
   countUncommitted(): void {
+    const anchors = anchorZones(this.medium).filter((zone) => this.zones.segments[zone]!.stream === Stream.Free);
     for (const segment of this.zones.segments) {
-      if (segment.stream !== Stream.Free && !segment.open) continue;
+      if ((segment.stream !== Stream.Free && !segment.open) || anchors.includes(segment.zone)) continue;
       const { state, writtenBlocks } = this.medium.device.report(segment.zone);
       if (state === 'read-only') continue;
       this.medium.countEarlier('otherBytes', Math.max(0, writtenBlocks - segment.writtenBlocks) * BLOCK_BYTES);
     }
   }
 
-  /** Brings the device in line with the recovered table. What recovery read has been flushed by now. */
-  resume(): void {
-    for (const segment of this.zones.segments.slice(ANCHOR_ZONES).reverse()) {
-      if (segment.stream === Stream.Free || segment.stream === Stream.Released) this.#reset(segment);
-      else if (!segment.open && segment.stream !== Stream.Journal) this.medium.finish(segment.zone);
-      this.zones.touch(segment);
+  /**
+   * Brings the device in line with the recovered table. What recovery read has been flushed by now.
+   * The zones that the last commit released can be left for the next, if that commit is not safe from a lost zone.
+   */
+  resume(keepsReleased = false): void {
+    const { medium, zones } = this;
+    const isKept = ({ stream, zone }: Segment) =>
+      keepsReleased && stream === Stream.Released && medium.device.report(zone).state !== 'empty';
+    zones.released = zones.segments.filter(isKept);
+    for (const segment of zones.segments.slice(ANCHOR_ZONES).reverse()) {
+      if (segment.stream === Stream.Free || (segment.stream === Stream.Released && !isKept(segment)))
+        this.#reset(segment);
+      else if (!segment.open && segment.stream !== Stream.Journal) medium.finish(segment.zone);
+      zones.touch(segment);
     }
-    this.zones.released = [];
     for (const stream of this.streams) stream.resume();
+  }
+
+  /** The zone that should hold the anchor in a worn one's place, and does not yet. */
+  anchorVacancy(): Segment | undefined {
+    const { medium, zones } = this;
+    if (!medium.isWorn(0) && !medium.isWorn(1)) return undefined;
+    for (const segment of zones.segments) {
+      if (segment.stream === Stream.Anchor && medium.isWorn(segment.zone)) zones.makeUnusable(segment);
+      if (segment.zone >= anchorZones(medium).at(-1)!) break;
+    }
+    return anchorZones(medium)
+      .map((zone) => zones.segments[zone]!)
+      .find(({ stream }) => stream !== Stream.Anchor);
   }
 
   #reset(segment: Segment): void {
     const { state } = this.medium.device.report(segment.zone);
     if (state === 'read-only' || state === 'offline') return this.zones.makeUnusable(segment);
+    if (anchorZones(this.medium).includes(segment.zone)) return this.zones.makeAnchor(segment);
     if (state !== 'empty') {
       this.medium.device.reset(segment.zone);
       if (segment.stream === Stream.Free) segment.generation++;

@@ -9,6 +9,9 @@ export type Cause = 'dataBytes' | 'gcBytes' | 'indexBytes' | 'journalBytes' | 'o
 /** The collector gives up for good what it cannot read, so a passing fault must not count. */
 export const READ_ATTEMPTS = 3;
 
+/** A write failed because its zone has worn out, so another zone may take it. */
+export class WornZone extends DeviceError {}
+
 export class Medium {
   readonly device: ZonedDevice;
   /** Only the count of zones ever changes. */
@@ -16,6 +19,8 @@ export class Medium {
   onFailedRead = () => {};
   /** From mkfs on. Runs store them in this order. */
   readonly written: Record<Cause, number> = { dataBytes: 0, gcBytes: 0, indexBytes: 0, journalBytes: 0, otherBytes: 0 };
+  /** Told of each write that a worn zone refused. */
+  onWorn: (message: string) => void = () => {};
   /** Turns the device's count, which starts when it is opened, into one from mkfs on. */
   #earlierBytes: number;
 
@@ -55,8 +60,27 @@ export class Medium {
   }
 
   write(address: number, data: Buffer, cause: Cause): void {
-    this.device.write(address, data);
-    this.written[cause] += data.length;
+    if (this.writeUnlessWorn(address, data, cause)) return;
+    throw new WornZone(Status.Offline, `zone ${Math.floor(address / this.geometry.zoneSizeBlocks)} has worn out`);
+  }
+
+  /** Returns false if the device has given the zone up. Without a cause, the caller does the counting. */
+  writeUnlessWorn(address: number, data: Buffer, cause?: Cause): boolean {
+    try {
+      this.device.write(address, data);
+    } catch (error) {
+      const zone = Math.floor(address / this.geometry.zoneSizeBlocks);
+      if (!(error instanceof DeviceError && this.isWorn(zone))) throw error;
+      this.onWorn(`zone ${zone} has worn out, and is retired: ${error.message}`);
+      return false;
+    }
+    if (cause !== undefined) this.written[cause] += data.length;
+    return true;
+  }
+
+  isWorn(zone: number): boolean {
+    const { state } = this.device.report(zone);
+    return state === 'read-only' || state === 'offline';
   }
 
   /** Counts bytes that an earlier mount wrote after it last stored its counters. */

@@ -79,7 +79,7 @@ export function readSpread(cursor: JournalCursor, onSlice: (slice: Buffer) => vo
   let firstPart: Buffer | undefined;
   /** The block before the cursor, if it was no frame. */
   let unread: number | undefined;
-  for (let index = 0; cursor.blocksFrom(cursor.address) > 0;) {
+  for (let index = 0; cursor.blocksFrom(cursor.address) > 0 || cursor.peek();) {
     const { address } = cursor;
     const frame = cursor.next();
     if (frame === undefined || !isSpread(frame)) {

@@ -15,6 +15,8 @@ interface Tail {
 }
 
 export class StrandedTails {
+  /** Where blocks start that a worn zone did not take. They are read like tails, but no commit may refer to them. */
+  readonly heldFrom: number[] = [];
   #tails: Tail[] = [];
   readonly #medium: Medium;
   readonly #zones: ZoneTable;
@@ -36,6 +38,19 @@ export class StrandedTails {
   addUnlessWritten(address: number, bytes: Buffer): void {
     const written = this.#medium.readOrZeros(address, Buffer.alloc(BLOCK_BYTES)).subarray(0, bytes.length);
     if (!written.equals(bytes)) this.#add(address, bytes);
+  }
+
+  hold(address: number, blocks: Buffer): void {
+    this.heldFrom.push(address);
+    for (let at = 0; at < blocks.length; at += BLOCK_BYTES) this.#add(address++, blocks.subarray(at, at + BLOCK_BYTES));
+  }
+
+  /** The pieces of the first held blocks have moved. */
+  dropHeld(): void {
+    const address = this.heldFrom.shift()!;
+    const segment = this.#zones.at(address);
+    segment.writtenBlocks = address - this.#zones.startOf(segment);
+    this.#tails = this.#tails.filter((tail) => tail.segment !== segment || tail.address < address);
   }
 
   /** Reads blocks that follow each other, and goes to the device only for those that are no tail. */

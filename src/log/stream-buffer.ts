@@ -57,12 +57,16 @@ export class StreamBuffer {
     this.#checksums.writeUInt32LE(known ?? blockChecksum(this.#blocks[place]!), place * CHECKSUM_BYTES);
   }
 
-  /** Writes the whole blocks at `address`, and returns their checksums. */
-  writeOut(medium: Medium, address: number): Buffer {
+  /** The whole blocks. */
+  view(): Buffer {
+    return this.#bytes.subarray(0, this.wholeBlocks * BLOCK_BYTES);
+  }
+
+  /** Drops the whole blocks, which the device has been given `copies` times, and returns their checksums. */
+  written(medium: Medium, copies: number): Buffer {
     const { wholeBlocks } = this;
     const [end, shareEnd] = [wholeBlocks * BLOCK_BYTES, wholeBlocks * CAUSES.length];
-    medium.device.write(address, this.#bytes.subarray(0, end));
-    for (let at = 0; at < shareEnd; at++) medium.written[CAUSES[at % CAUSES.length]!] += this.#shares[at]!;
+    for (let at = 0; at < shareEnd; at++) medium.written[CAUSES[at % CAUSES.length]!] += copies * this.#shares[at]!;
     this.#shares.copyWithin(0, shareEnd, shareEnd + CAUSES.length).fill(0, CAUSES.length);
     this.#bytes.copyWithin(0, end, this.length);
     this.length -= end;

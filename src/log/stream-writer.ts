@@ -3,12 +3,14 @@
 import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
+import { DeviceError, Status } from '../zns/device.js';
 import type { Cause, Medium } from './medium.js';
-import { isClass, type Segment } from './segment.js';
+import { isClass, type Segment, Stream } from './segment.js';
 import { stamp } from './stamp.js';
 import { StreamBuffer } from './stream-buffer.js';
 import type { StrandedTails } from './stranded-tails.js';
 import { OpenSummary, summaryOffset } from './summary.js';
+import type { Twins } from './twins.js';
 import type { Unflushed } from './unflushed.js';
 import type { ZoneTable } from './zone-table.js';
 
@@ -22,6 +24,8 @@ export interface StreamParts {
   readonly zones: ZoneTable;
   readonly unflushed: Unflushed;
   readonly stranded: StrandedTails;
+  readonly twins: Twins;
+  readonly keepsCopies: boolean;
   readonly volumeId: Buffer;
   /** User-written blocks since mkfs. */
   readonly clock: number;
@@ -109,11 +113,19 @@ export class StreamWriter {
 
   /** Hands the whole blocks to the device. */
   drain(): void {
-    const { medium, unflushed, zones } = this.#parts;
+    const { medium, twins, unflushed, zones } = this.#parts;
     const segment = this.segment;
     if (segment === undefined || this.#buffer.wholeBlocks === 0) return;
     const offset = this.drainedBlocks;
-    unflushed.add(segment, offset, this.#buffer.writeOut(medium, zones.startOf(segment) + offset));
+    const blocks = this.#buffer.view();
+    const copies = segment.twin ? [segment, segment.twin].filter(({ zone }) => !medium.isWorn(zone)) : [segment];
+    const written = copies.filter((copy) => medium.writeUnlessWorn(zones.startOf(copy) + offset, blocks));
+    if (written.length === 0) return this.#retire(segment);
+    const checksums = this.#buffer.written(medium, written.length);
+    for (const copy of written) unflushed.add(copy, offset, checksums);
+    if (segment.twin === undefined) return;
+    segment.twin.writtenBlocks = segment.writtenBlocks;
+    if (written.length === 1) twins.distrust(zones.startOf(segment));
   }
 
   /** Ends the open zone, full or not. */
@@ -122,11 +134,7 @@ export class StreamWriter {
     if (segment === undefined) return;
     this.#pad();
     this.drain();
-    this.#parts.medium.finish(segment.zone);
-    this.segment = undefined;
-    this.#summary.clear();
-    segment.open = false;
-    this.#parts.zones.touch(segment);
+    this.#close(segment);
   }
 
   /** After recovery: goes on at the device's pointer, past whatever no commit refers to. */
@@ -134,9 +142,15 @@ export class StreamWriter {
     const { medium, stranded, zones } = this.#parts;
     const segment = this.segment;
     if (segment === undefined) return;
-    const { state, writtenBlocks } = medium.device.report(segment.zone);
-    const isWritable = medium.isPartlyWritten(segment.zone) || state === 'empty';
-    if (isWritable && writtenBlocks === segment.writtenBlocks) return this.#makeRoom();
+    const { writtenBlocks } = medium.device.report(segment.zone);
+    const canTake = ({ zone }: Segment) => medium.isPartlyWritten(zone) || medium.device.report(zone).state === 'empty';
+    const isAsLeft = (copy: Segment) =>
+      canTake(copy) && medium.device.report(copy.zone).writtenBlocks === segment.writtenBlocks;
+    const isWritable = canTake(segment);
+    if (isAsLeft(segment) && isAsLeft(segment.twin ?? segment) && this.stream !== Stream.Sectors)
+      return this.#makeRoom();
+    // Twins must not differ, even in what nothing refers to.
+    if (segment.twin !== undefined || this.stream === Stream.Sectors) return this.seal();
 
     const last = summaryOffset(segment.writtenBlocks, this.#capacityBlocks);
     if (this.tailBytes > 0) {
@@ -180,7 +194,35 @@ export class StreamWriter {
   }
 
   #open(): void {
-    this.segment ??= this.#parts.zones.allocate(this.stream, this.#parts.clock);
+    if (this.segment !== undefined) return;
+    const { clock, keepsCopies, zones } = this.#parts;
+    const segment = (this.segment = zones.allocate(this.stream, clock));
+    if (isClass(this.stream) || !keepsCopies) return;
+    segment.twin = zones.allocate(Stream.Twin, clock);
+    segment.twin.twin = segment;
+  }
+
+  #close(segment: Segment): void {
+    for (const copy of [segment, segment.twin ?? segment]) {
+      this.#parts.medium.finish(copy.zone);
+      copy.open = false;
+    }
+    this.segment = undefined;
+    this.#summary.clear();
+    this.#parts.zones.touch(segment);
+  }
+
+  /** The zone has worn out. The pieces that it did not take are held in memory, until the next commit moves them. */
+  #retire(segment: Segment): void {
+    const { medium, stranded, unflushed, zones } = this.#parts;
+    const hasLostWrites = medium.device.report(segment.zone).state === 'offline' && unflushed.has(segment);
+    if (hasLostWrites || !isClass(this.stream)) {
+      throw new DeviceError(Status.Offline, `zone ${segment.zone} has worn out, with writes that were not committed`);
+    }
+    this.#pad();
+    stranded.hold(zones.startOf(segment) + this.drainedBlocks, this.#buffer.view());
+    this.#buffer.written(medium, 0);
+    this.#close(segment);
   }
 
   #append(bytes: Buffer, cause: Cause, liveBytes: number, sum?: number): number {
@@ -223,6 +265,7 @@ export class StreamWriter {
     for (let segment = this.segment; segment !== undefined; segment = this.segment) {
       if (segment.writtenBlocks === this.#capacityBlocks) return this.seal();
       if (this.#buffer.isFull) this.drain();
+      if (this.segment === undefined) return;
       if (!isClass(this.stream) || (this.#roomBytes >= BLOCK_BYTES && !this.#summary.isFull)) return;
       this.#addSummary(segment);
     }

@@ -29,6 +29,10 @@ export class Unflushed {
     this.bytes += blocks * BLOCK_BYTES;
   }
 
+  has(segment: Segment): boolean {
+    return this.#appends.has(segment);
+  }
+
   encode(out: ByteWriter): void {
     // A released zone is reset as soon as the run is durable, and must not make the run look torn then.
     const appends = [...this.#appends].filter(([segment]) => segment.stream !== Stream.Released);
@@ -59,7 +63,10 @@ export function areOnDevice(appends: ReadonlyMap<number, Append>, medium: Medium
   const checksums = Buffer.allocUnsafe(READ_BLOCKS * CHECKSUM_BYTES);
   return [...appends].every(([zone, append]) => {
     const end = append.offset + append.blocks;
-    if (end > medium.device.report(zone).writtenBlocks) return false;
+    const { state, writtenBlocks } = medium.device.report(zone);
+    // That is no torn write, and what it held is gone whether or not the run is taken.
+    if (state === 'offline') return true;
+    if (end > writtenBlocks) return false;
     let sum = 0;
     for (let offset = append.offset; offset < end; offset += READ_BLOCKS) {
       const count = Math.min(READ_BLOCKS, end - offset);

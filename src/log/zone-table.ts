@@ -5,7 +5,7 @@ import { Damage, verify } from '../base/errors.js';
 import { MAX_STORED_COUNT } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { DeviceError, type Geometry, Status } from '../zns/device.js';
-import { ANCHOR_ZONES, BUFFERED_STREAMS, isClass, type Segment, Stream } from './segment.js';
+import { ANCHOR_ZONES, BUFFERED_STREAMS, isClass, isIndex, type Segment, Stream } from './segment.js';
 import { meanDeathTime } from './victim/victim.js';
 import { overheadPerPiece } from './summary.js';
 
@@ -25,6 +25,7 @@ function newSegment(zone: number): Segment {
     diedAt: 0,
     deletedAt: 0,
     open: false,
+    twin: undefined,
   };
 }
 
@@ -35,14 +36,16 @@ export class ZoneTable {
   released: Segment[] = [];
   #geometry: Geometry;
   readonly #now: () => number;
+  readonly #isWorn: (zone: number) => boolean;
   readonly #changed = new Set<Segment>();
   /** The last one freed is the next one used, which keeps a sparse image small. Drives level their own wear. */
   #free: Segment[] = [];
   unusableCount = 0;
 
-  constructor(geometry: Geometry, now: () => number) {
+  constructor(geometry: Geometry, now: () => number, isWorn: (zone: number) => boolean) {
     this.#now = now;
     this.#geometry = geometry;
+    this.#isWorn = isWorn;
     this.segments = Array.from({ length: geometry.zoneCount }, (_, zone) => newSegment(zone));
   }
 
@@ -79,10 +82,22 @@ export class ZoneTable {
   }
 
   allocate(stream: number, now: number): Segment {
+    if (this.freeCount > 0 && this.#isWorn(this.#free.at(-1)!.zone)) this.dropWornFree();
     const segment = this.#free.pop();
     if (segment === undefined) throw new DeviceError(Status.Full, 'no free zone is left');
     this.#changed.add(segment);
     return Object.assign(segment, { stream, overheadBytes: 0, createdAt: now, appendedAt: now, open: true });
+  }
+
+  /** Where one free zone has worn out, others may have. */
+  dropWornFree(): void {
+    for (const segment of this.#free) if (this.#isWorn(segment.zone)) this.makeUnusable(segment);
+    this.#free = this.#free.filter(({ stream }) => stream === Stream.Free);
+  }
+
+  makeAnchor(segment: Segment): void {
+    this.#free = this.#free.filter((other) => other !== segment);
+    segment.stream = Stream.Anchor;
   }
 
   /** Notes a change to the segment's fields, for the next commit. */
@@ -106,10 +121,11 @@ export class ZoneTable {
 
   /** The commit about to be encoded gives up every dead zone. */
   releaseDead(): void {
-    this.released = [...this.dead];
+    const segments = [...this.dead].flatMap((segment) => (segment.twin ? [segment, segment.twin] : segment));
     this.dead.clear();
-    for (const segment of this.released) {
-      Object.assign(segment, { stream: Stream.Released, writtenBlocks: 0, open: false });
+    for (const segment of segments) {
+      this.released.push(Object.assign(segment, { stream: Stream.Released, writtenBlocks: 0, open: false }));
+      segment.twin = undefined;
       segment.generation++;
       this.#changed.add(segment);
     }
@@ -134,10 +150,12 @@ export class ZoneTable {
     for (const segment of segments) {
       const { zone, stream, generation, writtenBlocks, liveBytes, createdAt, appendedAt } = segment;
       // The journal takes zones while it writes this very table, so recovery finds them by following it.
-      const stored = stream === Stream.Journal || stream === Stream.Unusable ? Stream.Free : stream;
+      const isUnlisted = stream === Stream.Journal || stream === Stream.Anchor || stream === Stream.Unusable;
+      const stored = isUnlisted ? Stream.Free : stream;
       out.varint(zone).varint(stored).varint(generation);
       if (stream < BUFFERED_STREAMS) out.varint(writtenBlocks).varint(liveBytes).varint(createdAt).varint(appendedAt);
       if (isClass(stream)) out.varint(Math.max(0, segment.overheadBytes));
+      if (isIndex(stream)) out.varint(segment.twin?.zone ?? 0);
     }
   }
 
@@ -147,9 +165,10 @@ export class ZoneTable {
     this.released = [];
     for (let count = reader.varint(zoneCount); count > 0; count--) {
       const segment = this.segments[reader.varint(zoneCount - 1)]!;
-      const stream = reader.varint(Stream.Free);
+      const stream = reader.varint(Stream.Twin);
       const buffered = stream < BUFFERED_STREAMS;
-      verify(segment.zone >= ANCHOR_ZONES && (buffered || stream >= Stream.Released), 'a zone has a wrong stream');
+      const isListed = buffered || (stream >= Stream.Released && stream !== Stream.Unusable);
+      verify(segment.zone >= ANCHOR_ZONES && isListed, 'a zone has a wrong stream');
       segment.stream = stream;
       segment.generation = reader.varint(MAX_STORED_COUNT);
       segment.writtenBlocks = buffered ? reader.varint(zoneCapacityBlocks) : 0;
@@ -159,7 +178,22 @@ export class ZoneTable {
       segment.createdAt = buffered ? reader.varint() : 0;
       segment.appendedAt = buffered ? reader.varint() : 0;
       segment.overheadBytes = isClass(stream) && version > 1 ? reader.varint(mostBytes) : 0;
+      const twinZone = isIndex(stream) && version > 1 ? reader.varint(zoneCount - 1) : 0;
+      segment.twin = twinZone === 0 ? undefined : this.segments[twinZone];
       if (stream === Stream.Released) this.released.push(segment);
+    }
+  }
+
+  /** After the last run: only the zones of the index have named their twins. */
+  pairTwins(): void {
+    for (const segment of this.segments) {
+      const { stream, twin } = segment;
+      if (twin === undefined || stream === Stream.Twin) continue;
+      verify(twin.stream === Stream.Twin && twin.twin === undefined, 'a zone of the index has a wrong twin');
+      Object.assign(twin, { twin: segment, open: segment.open, writtenBlocks: segment.writtenBlocks });
+    }
+    for (const segment of this.segments) {
+      if (segment.stream === Stream.Twin && segment.twin === undefined) segment.stream = Stream.Free;
     }
   }
 }

@@ -10,8 +10,10 @@ import { ZONE_ENTRY_BYTES } from '../log/zone-table.js';
 import type { Geometry } from '../zns/device.js';
 import type { Limits } from './contract.js';
 
-/** The streams, the journal, and both anchor zones at a changeover. */
-export const ACTIVE_ZONES_NEEDED = BUFFERED_STREAMS + 1 + ANCHOR_ZONES;
+/** The index, the journal and the anchor, each with its second copy. */
+const METADATA_ZONES = 4 + ANCHOR_ZONES;
+/** With so few, one class of the eight shares another's zone. */
+export const ACTIVE_ZONES_NEEDED = METADATA_ZONES + MAX_CLASSES - 1;
 const MIN_ZONE_BLOCKS = 4;
 const MIN_WORKING_ZONES = 6;
 /** The group table of a full volume stays in memory, and a mount reads all of it. */
@@ -21,6 +23,10 @@ const MAX_DEVICE_BLOCKS = 2 ** 40;
 const MAX_ZONES = 2 ** 20;
 /** The rest stays garbage, so that the collector gains something even on a full volume. */
 const FULLEST_LIVE_SHARE = 0.92;
+/** So much of that garbage may give way to the zones that second copies need, before `df` does. */
+const YIELDING_SHARE = 1 / 4;
+/** A frame's copy has its address and length too, and lies in frames itself. */
+const COPY_GROWTH = 1.02;
 /** Counters, the placement policy's state and the like, in every run. */
 const RUN_OVERHEAD_BYTES = 2 * KIB;
 /** Recovery reads back what the last run refers to, so this bounds the time to mount. */
@@ -56,6 +62,10 @@ export class Budget {
   readonly journalBytes: number;
   /** How many streams' tails a commit may carry. */
   readonly carriedTails: number;
+  /** Of the index and the journal. */
+  readonly copies: number;
+  /** How many classes may have a zone open. */
+  readonly openClasses: number;
   readonly #geometry: Geometry;
   readonly #zoneDataBytes: number;
   readonly #zoneBytes: number;
@@ -64,8 +74,10 @@ export class Budget {
   readonly #checkpointOverheadBytes: number;
   readonly #workingZones: number;
 
-  constructor(geometry: Geometry, shape: TreeShape) {
-    const { zoneCount, zoneCapacityBlocks } = geometry;
+  constructor(geometry: Geometry, shape: TreeShape, keepsCopies = false) {
+    const { zoneCount, zoneCapacityBlocks, maxActiveZones } = geometry;
+    this.copies = keepsCopies ? 2 : 1;
+    this.openClasses = Math.min(MAX_CLASSES, keepsCopies ? maxActiveZones - METADATA_ZONES : Infinity);
     this.#geometry = geometry;
     this.#zoneBytes = zoneCapacityBlocks * BLOCK_BYTES;
     this.#zoneDataBytes = dataBlocksPerZone(zoneCapacityBlocks) * BLOCK_BYTES;
@@ -82,14 +94,29 @@ export class Budget {
     };
     const ownerBytes = MAX_CLASSES * summaryBytes(zoneCapacityBlocks);
     this.#checkpointOverheadBytes = RUN_OVERHEAD_BYTES + ownerBytes + zoneCount * ZONE_ENTRY_BYTES;
-    this.#indexStepZones = Math.ceil(shape.groupBytes / this.#zoneBytes);
+    this.#indexStepZones = this.copies * Math.ceil(shape.groupBytes / this.#zoneBytes);
     // Small groups split often, and each half is padded to whole pages.
     const splitBytes = 2 * shape.groupBytes + 8 * BLOCK_BYTES + 2 * this.limits.operationBytes;
-    this.#splitZones = Math.ceil(splitBytes / this.#zoneBytes);
+    // A step and the splits go to one stream, so they need not each start a pair of zones.
+    const pairs = Math.ceil((shape.groupBytes + splitBytes) / this.#zoneBytes);
+    this.#splitZones = keepsCopies ? 2 * pairs - this.#indexStepZones + 1 : Math.ceil(splitBytes / this.#zoneBytes);
 
     const journalZones = Math.ceil((this.journalBytes + this.checkpointBytes(this.recordBytes)) / this.#zoneBytes) + 1;
     const overheadZones = ANCHOR_ZONES + BUFFERED_STREAMS + journalZones + this.levels(this.recordBytes).rest;
     this.#workingZones = zoneCount - overheadZones;
+    if (!keepsCopies) return;
+    const withoutCopies = new Budget(geometry, shape).#workingZones;
+    const yieldingZones = Math.floor(withoutCopies * (1 - FULLEST_LIVE_SHARE) * YIELDING_SHARE);
+    this.#workingZones = Math.min(
+      withoutCopies,
+      this.#workingZones - this.#copyZones(this.recordBytes) + yieldingZones,
+    );
+  }
+
+  /** The budget of a new volume. It keeps second copies if it is large enough. */
+  static ofNewVolume(geometry: Geometry, shape: TreeShape): Budget {
+    const budget = new Budget(geometry, shape, true);
+    return budget.holdsVolume ? budget : new Budget(geometry, shape);
   }
 
   get holdsVolume(): boolean {
@@ -114,13 +141,20 @@ export class Budget {
   }
 
   levels(stateBytes: number, claimedBytes = 0): Levels {
-    const reserve = Math.ceil((this.checkpointBytes(stateBytes) + 2 * this.runBytes) / this.#zoneBytes) + 1;
+    const journalZones = Math.ceil((this.checkpointBytes(stateBytes) + 2 * this.runBytes) / this.#zoneBytes) + 1;
+    const reserve = journalZones + this.#copyZones(stateBytes);
     const indexZones = 2 + this.#indexStepZones;
     const commit = reserve + this.zonesFor(claimedBytes);
     const operation = reserve + indexZones + this.#splitZones + this.zonesFor(claimedBytes + this.limits.writeBytes);
     // A commit gives collected zones back, and the gap lets several share its flush.
     const rest = operation + clamp(this.#geometry.zoneCount / 256, 2, 16);
     return { commit, index: commit + indexZones, operation, rest };
+  }
+
+  /** What the second copies of two runs and a checkpoint may take. */
+  #copyZones(stateBytes: number): number {
+    const bytes = this.checkpointBytes(stateBytes) / CHECKPOINT_COPIES + 2 * this.runBytes + BLOCK_BYTES;
+    return this.copies === 1 ? 0 : Math.ceil((bytes * COPY_GROWTH) / this.#zoneBytes);
   }
 }
 

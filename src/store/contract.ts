@@ -61,6 +61,8 @@ export interface ObjectStore {
   readonly writable: boolean;
   /** Whether the placement policy heeds a file's lifetime group. */
   readonly usesGroups: boolean;
+  /** What `df` charges for each byte of a cell. */
+  readonly cellCharge: number;
 
   /**
    * Waits for room, which may collect and commit, then runs `change` as one atomic step. Refuses with EROFS or ENOSPC.

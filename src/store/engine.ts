@@ -12,7 +12,7 @@ import { Log } from '../log/log.js';
 import type { Medium } from '../log/medium.js';
 import { MAX_CLASSES, type Placement } from '../log/placement/placement.js';
 import { createPlacement, PLACEMENT_NAMES } from '../log/placement/registry.js';
-import { isClass, Stream } from '../log/segment.js';
+import { isClass } from '../log/segment.js';
 import type { StreamWriter } from '../log/stream-writer.js';
 import { dataBlocksPerZone } from '../log/summary.js';
 import { Budget, type Levels } from './budget.js';
@@ -31,8 +31,8 @@ const MIN_FRAMES = 4;
 const MAX_PLACEMENT_STATE = 1024;
 /** A checkpoint that is larger than this is written in steps. */
 const CHECKPOINT_SLICE_BYTES = 240 * KIB;
-/** A waiting block's worst case: itself, its owner, and its records in a run, a checkpoint, a sector and an image. */
-const BLOCK_CLAIM_BYTES = BLOCK_BYTES + 320;
+/** What a waiting block may need beside itself: its owner, and its records in a run, a checkpoint, a sector and an image. */
+const RECORD_CLAIM_BYTES = 320;
 
 export interface EngineOptions {
   /** Left out, a writable volume uses SepBIT, and a read-only one reports what was used last. */
@@ -46,6 +46,8 @@ export interface EngineOptions {
   readonly cachePolicy?: string | undefined;
   /** For the lab and the simulators: the write path's policies, and whatever else the index should do differently. */
   readonly index?: Partial<IndexOptions> | undefined;
+  /** For them too: a volume that has no second copies gets none. */
+  readonly singleCopy?: boolean | undefined;
   readonly readOnly?: boolean | undefined;
   /** Told of damage that background work meets, and of a failure that turns the volume read-only. */
   readonly onProblem?: ((message: string) => void) | undefined;
@@ -53,7 +55,7 @@ export interface EngineOptions {
 
 export class Engine {
   readonly header: VolumeHeader;
-  /** Replaced when the volume grows. */
+  /** Replaced when the volume grows, or starts to keep second copies. */
   budget: Budget;
   readonly log: Log;
   readonly index: LoggedIndex;
@@ -84,23 +86,32 @@ export class Engine {
   /** By class: how many zones were reclaimed, and what was still live in them. */
   readonly collected = Array.from({ length: MAX_CLASSES }, () => ({ zones: 0, liveBytes: 0 }));
   readonly onDamage: (damage: Damage) => void;
+  readonly wantsCopies: boolean;
   readonly #keepsPlacement: boolean;
 
   constructor(medium: Medium, header: VolumeHeader, options: EngineOptions) {
     const shape = { nodeBytes: header.nodeBytes, groupBytes: header.groupBytes };
     verify(isValidShape(shape), 'the volume header gives the index an impossible shape');
     this.header = header;
+    this.wantsCopies = options.singleCopy !== true;
     this.budget = new Budget(medium.geometry, shape);
     this.onDamage = (damage) => {
       this.counters.damaged++;
       options.onProblem?.(damage.message);
     };
     const log = (this.log = new Log(medium, header.volumeId));
+    const counting = (kind: 'healed' | 'device') => (message: string) => {
+      this.counters[kind]++;
+      options.onProblem?.(message);
+    };
+    log.twins.onHealed = counting('healed');
+    medium.onWorn = counting('device');
     this.index = new LoggedIndex({
       shape,
       medium: {
         pageBytes: BLOCK_BYTES,
-        append: (kind, pages, live) => log.appendIndex(kind === 'nodes' ? Stream.Nodes : Stream.Sectors, pages, live),
+        copies: log.twins,
+        append: (_kind, pages, live) => log.appendIndex(pages, live),
         read: (page, into) => log.read(page, into),
         release: (page, bytes) => log.zones.release(page, bytes),
       },
@@ -129,13 +140,19 @@ export class Engine {
   }
 
   /** The levels if so many blocks were waiting. */
-  levelsWith(blocks: number): Levels {
-    const { budget, buffer, header, index } = this;
+  levelsWith(blocks: number, budget = this.budget): Levels {
+    const { buffer, header, index } = this;
     // Each chunk may split a group, but no group splits twice without having grown.
     const indexBytes = 2 * (index.tree.cellBytes + index.parts.table.groupCount * BLOCK_BYTES);
     const splitBytes = Math.min(Math.min(blocks, buffer.chunkCount) * header.groupBytes, indexBytes);
     const stateBytes = index.checkpointBytes + budget.carriedTails * BLOCK_BYTES;
-    return budget.levels(stateBytes, blocks * BLOCK_CLAIM_BYTES + splitBytes);
+    return budget.levels(stateBytes, blocks * BLOCK_BYTES + budget.copies * (blocks * RECORD_CLAIM_BYTES + splitBytes));
+  }
+
+  /** From now on, the index and the journal are written and charged twice. */
+  keepCopies(): void {
+    this.budget = new Budget(this.log.medium.geometry, this.header, true);
+    this.log.keepsCopies = true;
   }
 
   /** The stream of a class. If a new zone for it would take the free ones down to `level`, an open one stands in. */
@@ -148,8 +165,9 @@ export class Engine {
     for (let other = this.placement.classCount; other < MAX_CLASSES; other++) {
       if ((streams[other]!.segment?.createdAt ?? Infinity) < staleBefore) return streams[other]!;
     }
-    if (zones.freeCount > this.levels[level] + 1) return wanted;
-    return streams.findLast(({ stream, segment }) => isClass(stream) && segment !== undefined) ?? wanted;
+    const open = streams.filter(({ stream, segment }) => isClass(stream) && segment !== undefined);
+    const mayOpen = open.length < this.budget.openClasses && zones.freeCount > this.levels[level] + 1;
+    return mayOpen ? wanted : (open.at(-1) ?? wanted);
   }
 
   /** Everything, for a checkpoint, or what changed since the last call, for a run. */

@@ -15,7 +15,7 @@ export function budgetFor({ budget, header, log }: Engine, zoneCount: number): B
   const larger = { ...geometry, zoneCount };
   checkGeometry(larger, header);
   // A larger volume keeps a larger reserve.
-  const next = new Budget(larger, header);
+  const next = new Budget(larger, header, log.keepsCopies);
   if (zoneCount > geometry.zoneCount && next.usableBytes(0) <= budget.usableBytes(0)) {
     throw new UserError(`${sizeOf(zoneCount)} would hold no more than it does now; choose a larger size`);
   }

@@ -1,10 +1,11 @@
 // Reports on an open volume. Nothing here changes it.
 import { BLOCK_BYTES } from '../base/size.js';
 import { ANCHOR_ZONES, isClass, Stream, streamName } from '../log/segment.js';
+import { Budget } from './budget.js';
 import type { Engine } from './engine.js';
 import { hasBit } from './objects/bits.js';
 import { Entry, State } from './objects/entry.js';
-import { spaceOf } from './space.js';
+import { roomForCopies, spaceOf } from './space.js';
 import type { ClassStats, Extent, StoreStats, ZoneStats } from './stats.js';
 import { wearOf } from './wear.js';
 
@@ -65,8 +66,17 @@ export function statsOf(engine: Engine, victim: string, failure: string | null, 
     unresolvedErrors: damaged + device - resolvedErrors,
     scrubbedAtSeconds: scrubbedAtSeconds || null,
     wear: wearOf(resets, log.zones.unusableCount),
+    copies: copiesOf(engine),
     failure,
   };
+}
+
+function copiesOf(engine: Engine): StoreStats['copies'] {
+  const { header, index, log } = engine;
+  const singleBytes = log.keepsCopies ? log.twins.singleBytes : index.parts.table.liveBytes;
+  if (log.keepsCopies) return { state: singleBytes > 0 || log.anchorVacancy() ? 'building' : 'whole', singleBytes };
+  const hasRoom = roomForCopies(engine, new Budget(log.medium.geometry, header, true)) >= 0;
+  return { state: hasRoom ? 'building' : 'no-room', singleBytes };
 }
 
 /** The policy's classes, and any more that another policy has used. */
@@ -89,7 +99,8 @@ function classesOf({ collected, log, placement }: Engine): ClassStats[] {
 export function zonesOf({ log }: Engine): ZoneStats[] {
   const { device, geometry } = log.medium;
   return log.zones.segments.map((segment) => {
-    const { zone, stream, generation, liveBytes } = segment;
+    const { zone, stream, generation } = segment;
+    const { liveBytes } = stream === Stream.Twin ? segment.twin! : segment;
     const { state, writtenBlocks } = device.report(zone);
     const writtenBytes = writtenBlocks * BLOCK_BYTES;
     return {

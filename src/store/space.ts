@@ -2,17 +2,21 @@
 // compress, so overwriting never changes it and deleting everything brings it all back.
 import { BLOCK_BYTES } from '../base/size.js';
 import { nodesPerGroup } from '../index/shape.js';
+import type { Budget } from './budget.js';
 import type { Space } from './contract.js';
 import type { Engine } from './engine.js';
 import { CHUNK_BYTES } from './objects/block-map.js';
 import { ENTRY_BYTES } from './objects/chunk.js';
 
-/** A byte of cells is charged for its image, its log, and room to collect both. */
-export const CELL_CHARGE = 3;
-/** How much of that charge the index may keep live on the device. */
+/** A byte of cells may take this much of the device in each copy, for its image and its log. */
 const CELL_ALLOWANCE = 2;
 /** The share of the device by which operations that reshape may overdraw a full volume. */
 const RESHAPE_MARGIN = 1 / 128;
+
+/** What a byte of cells is charged: its allowance, and room to collect that. */
+export function cellCharge({ copies }: Budget): number {
+  return CELL_ALLOWANCE * copies + 1;
+}
 
 export function marginBytes({ budget }: Engine): number {
   return budget.deviceBytes * RESHAPE_MARGIN;
@@ -24,14 +28,15 @@ function paddingPerEntry({ header }: Engine): number {
 }
 
 /** What a block of a large file costs, with its share of the index. */
-function blockCharge(engine: Engine): number {
-  return BLOCK_BYTES + CELL_CHARGE * (ENTRY_BYTES + CHUNK_BYTES / engine.map.chunkBlocks) + paddingPerEntry(engine);
+function blockCharge(engine: Engine, budget = engine.budget): number {
+  const cellBytes = ENTRY_BYTES + CHUNK_BYTES / engine.map.chunkBlocks;
+  return BLOCK_BYTES + cellCharge(budget) * cellBytes + budget.copies * paddingPerEntry(engine);
 }
 
 /** Below 0 where the volume is overdrawn. Hidden blocks count as used here, since they cannot be written over yet. */
-export function freeBytes(engine: Engine): number {
-  const { budget, buffer, fills, index, log, map } = engine;
-  const promisedBytes = fills.count === 0 ? 0 : fills.promisedBlocks() * blockCharge(engine);
+export function freeBytes(engine: Engine, budget = engine.budget): number {
+  const { buffer, fills, index, log, map } = engine;
+  const promisedBytes = fills.count === 0 ? 0 : fills.promisedBlocks() * blockCharge(engine, budget);
   const blocks = map.entryCount + buffer.unmappedBlocks;
   const waitingCellBytes = buffer.unmappedBlocks * ENTRY_BYTES + buffer.unmappedChunks * CHUNK_BYTES;
   const cellBytes = index.tree.cellBytes + map.savedBytes + waitingCellBytes;
@@ -39,10 +44,15 @@ export function freeBytes(engine: Engine): number {
   return (
     budget.usableBytes(log.zones.unusableCount) -
     blocks * BLOCK_BYTES -
-    CELL_CHARGE * cellBytes -
-    paddingBytes -
+    cellCharge(budget) * cellBytes -
+    budget.copies * paddingBytes -
     promisedBytes
   );
+}
+
+/** What would be left under a budget with second copies. Below 0 if the volume cannot afford them. */
+export function roomForCopies(engine: Engine, budget: Budget): number {
+  return budget.holdsVolume ? freeBytes(engine, budget) - marginBytes(engine) : -1;
 }
 
 /** How many more blocks fit, if the volume may be overdrawn by `extraBytes`. */
@@ -55,7 +65,7 @@ export function spaceOf(engine: Engine): Space {
   const { budget, frees, log } = engine;
   const usableBlocks = Math.floor(budget.usableBytes(log.zones.unusableCount) / blockCharge(engine));
   // Damage may keep the frees from being worked off.
-  const hiddenBytes = (frees.count > 0 ? frees.hiddenBlocks : 0) * (BLOCK_BYTES + CELL_CHARGE * ENTRY_BYTES);
+  const hiddenBytes = (frees.count > 0 ? frees.hiddenBlocks : 0) * (BLOCK_BYTES + cellCharge(budget) * ENTRY_BYTES);
   const usedBlocks = Math.max(0, usableBlocks - spareBlocks(engine, hiddenBytes));
   return {
     deviceBytes: budget.deviceBytes,
@@ -70,5 +80,5 @@ export function isIndexBloated(engine: Engine): boolean {
   const { table } = index.parts;
   const cellBytes = index.tree.cellBytes + Math.max(0, map.savedBytes);
   const allowance = CELL_ALLOWANCE * cellBytes + table.groupCount * BLOCK_BYTES + budget.deviceBytes / 256;
-  return table.liveBytes > allowance && table.liveBytes > allowance + freeBytes(engine) / 2;
+  return table.liveBytes > allowance && table.liveBytes > allowance + freeBytes(engine) / 2 / budget.copies;
 }

@@ -90,6 +90,8 @@ export interface StoreStats {
   /** When the last scrub finished, in Unix time. */
   scrubbedAtSeconds: number | null;
   wear: Wear;
+  /** Second copies of the index and the journal. `singleBytes` is the part of the index that has none. */
+  copies: { state: 'whole' | 'building' | 'no-room'; singleBytes: number };
   /** Why the volume turned read-only, if it did. */
   failure: string | null;
 }

@@ -5,10 +5,10 @@ import { BLOCK_BYTES } from '../base/size.js';
 import { FORMAT_VERSION } from '../log/anchor.js';
 import type { Segment } from '../log/segment.js';
 import { DeviceError, type PostedFlush, type ZonedDevice } from '../zns/device.js';
-import { countJournalFlaws } from './check/scrub.js';
 import { collectNow } from './collect/on-request.js';
 import { Collector } from './collect/collector.js';
 import type { Committer } from './commit/committer.js';
+import { checkJournals, compareTwins } from './copies/compare.js';
 import type { Engine, EngineOptions } from './engine.js';
 import { addZones } from './growth.js';
 import { extentsOf, statsOf, zonesOf } from './inspection.js';
@@ -25,8 +25,16 @@ import {
   type Space,
 } from './contract.js';
 import { ObjectWriter } from './objects/object-writer.js';
-import { attach, beginWriting, format, type FormatOptions, recoverOrRefuse, type Recovery } from './commit/recovery.js';
-import { CELL_CHARGE, freeBytes, marginBytes, spaceOf } from './space.js';
+import {
+  attach,
+  format,
+  type FormatOptions,
+  noticesOf,
+  recoverOrRefuse,
+  type Recovery,
+  resume,
+} from './commit/recovery.js';
+import { cellCharge, freeBytes, marginBytes, spaceOf } from './space.js';
 import type { CollectionProgress, Errors, Extent, StoreStats, ZoneStats } from './stats.js';
 import { Upkeep } from './collect/upkeep.js';
 
@@ -35,7 +43,7 @@ export interface StoreOptions extends EngineOptions {
   readonly now: () => number;
   readonly victim?: string | undefined;
   readonly commitIntervalMs?: number | undefined;
-  /** Told what a user should know of a volume that has just become writable. */
+  /** Told what a user should know of a volume that has just been opened, or become writable. */
   readonly onNotice?: ((message: string) => void) | undefined;
 }
 
@@ -54,8 +62,7 @@ export class Store implements ObjectStore {
   readonly #reader: ObjectReader;
   readonly #writer: ObjectWriter;
   #readOnly: boolean;
-  /** The format that the volume was found in. */
-  readonly #version: number;
+  readonly #recovery: Recovery;
   #hasBegunWriting = false;
   #failure: string | null = null;
   #changing = false;
@@ -74,7 +81,7 @@ export class Store implements ObjectStore {
     this.hashKey = engine.header.hashKey;
     this.#options = options;
     this.#readOnly = options.readOnly === true;
-    this.#version = recovery.anchor.version;
+    this.#recovery = recovery;
     this.#committer = attach(recovery, { now, commitIntervalMs });
     this.#collector = new Collector(engine, options.victim ?? 'cost-benefit');
     this.#upkeep = new Upkeep(engine, this.#committer, this.#collector);
@@ -83,13 +90,16 @@ export class Store implements ObjectStore {
     this.#committer.beforeCommit = () => {
       this.#changing = true;
       this.#upkeep.drainTo(0);
+      this.#collector.rescueHeld();
       this.beforeCommit();
       this.#changing = false;
       this.#collector.countDead();
     };
     engine.log.medium.onFailedRead = () => this.count('device');
+    for (const notice of noticesOf(recovery)) options.onNotice?.(notice);
     if (this.#readOnly) return;
-    engine.counters.healed += recovery.journal.mendedBlocks.length;
+    engine.counters.healed += recovery.mended.length;
+    if (recovery.lostRuns !== undefined) engine.counters.damaged++;
     try {
       this.#beginWriting();
     } catch (error) {
@@ -109,6 +119,10 @@ export class Store implements ObjectStore {
     return { damaged, healed, device };
   }
 
+  get cellCharge(): number {
+    return cellCharge(this.engine.budget);
+  }
+
   get writable(): boolean {
     return !this.#readOnly;
   }
@@ -121,7 +135,7 @@ export class Store implements ObjectStore {
     if (this.#readOnly) throw new Refusal('EROFS', this.#failure ?? 'the volume is read-only');
     assert(!this.#changing && cellBytes <= this.limits.operationBytes, 'an operation is bounded, and stands alone');
     const { buffer, index, map } = this.engine;
-    const neededBytes = Math.max(BLOCK_BYTES, CELL_CHARGE * cellBytes);
+    const neededBytes = Math.max(BLOCK_BYTES, this.cellCharge * cellBytes);
     this.#makeRoom(neededBytes);
     const margin = intent === 'grow' ? 0 : marginBytes(this.engine);
     if (intent !== 'keep' && freeBytes(this.engine) + margin < neededBytes) throw new Refusal('ENOSPC');
@@ -201,16 +215,19 @@ export class Store implements ObjectStore {
     this.commit();
   }
 
-  /** Reads back what is kept twice or in memory too, and returns how much is damaged. A writer writes that anew. */
-  mendCopies(): number {
-    const { engine } = this;
-    const recheck = () => engine.log.medium.device.recheck?.() ?? 0;
-    if (this.#readOnly) return (this.#failure === null ? recheck() : 0) + countJournalFlaws(engine, false);
-    this.commit();
-    const flaws = this.#guard(recheck) + countJournalFlaws(engine, true);
-    engine.counters.healed += flaws;
-    if (flaws > 0) this.#guard(() => this.#committer.checkpoint());
-    return flaws;
+  /** Reads back what is kept twice, in bounded steps, and returns how much is damaged. A writer writes that anew. */
+  *checkCopies(): Generator<void, number> {
+    const { counters, log } = this.engine;
+    const healedBefore = counters.healed;
+    const recheck = () => log.medium.device.recheck?.() ?? 0;
+    if (this.#failure === null) counters.healed += this.#readOnly ? recheck() : this.#guard(recheck);
+    yield* compareTwins(log);
+    if (this.#readOnly) return counters.healed - healedBefore + this.#recovery.mended.length;
+    const damagedZones = yield* checkJournals(log, this.#committer.journals);
+    if (damagedZones > 0) log.twins.onHealed('the journal or the volume header was damaged, and is written anew');
+    while (!this.#readOnly && this.#guard(() => this.#upkeep.mend())) yield;
+    if (counters.healed > healedBefore && !this.#readOnly) this.#guard(() => this.#upkeep.renewJournal());
+    return counters.healed - healedBefore;
   }
 
   /** For errors that the caller met. The next commit keeps the count. */
@@ -350,7 +367,7 @@ export class Store implements ObjectStore {
       this.engine,
       this.#collector.policy.name,
       this.#failure,
-      this.#hasBegunWriting ? FORMAT_VERSION : this.#version,
+      this.#hasBegunWriting ? FORMAT_VERSION : this.#recovery.anchor.version,
     );
   }
 
@@ -376,11 +393,13 @@ export class Store implements ObjectStore {
 
   #beginWriting(): void {
     const { compression, onNotice } = this.#options;
-    beginWriting(this.engine, this.#committer);
+    const recovery = this.#recovery;
+    resume(recovery);
+    this.#committer.checkpoint();
     this.#hasBegunWriting = true;
-    if (this.#version < FORMAT_VERSION) {
+    if (recovery.anchor.version < FORMAT_VERSION) {
       onNotice?.(
-        `the volume has moved from format ${this.#version} to ${FORMAT_VERSION}; older releases cannot open it`,
+        `the volume has moved from format ${recovery.anchor.version} to ${FORMAT_VERSION}; older releases cannot open it`,
       );
     }
     if (compression !== 'none' && !this.engine.pieces.canCompress) {

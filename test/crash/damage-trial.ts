@@ -6,9 +6,8 @@ import { Random } from '../../src/base/random.js';
 import type { Loss, Report } from '../../src/fs/check/check.js';
 import { repairVolume } from '../../src/fs/check/repair.js';
 import { WriteFlag } from '../../src/fs/filesystem.js';
-import { readAnchor } from '../../src/log/anchor.js';
-import { readJournal } from '../../src/log/journal-reader.js';
 import { Medium } from '../../src/log/medium.js';
+import { recover } from '../../src/store/commit/recovery.js';
 import { type MemoryDevice, PowerCut } from '../../src/zns/memory-device.js';
 import { difference, matchPrefix, readNode, readTree } from '../fs/comparison.js';
 import { BLOCK, DIRECTORY, Model, typeOf } from '../fs/model.js';
@@ -37,7 +36,9 @@ export function runTrial(specimen: Specimen, trial: number, spoil = harmAtRandom
 function examine(volume: Volume, specimen: Specimen, harms: Harm[], random: Random) {
   const { crashed } = specimen;
   const vital = harms.filter(({ area }) => area === 'journal' || area === 'anchor');
-  const mayBeFatal = vital.length > 1 || vital.some(({ isOneBlock, kind }) => !isOneBlock && kind !== 'read-only');
+  const losesZone = vital.some(({ isOneBlock, kind }) => !isOneBlock && kind !== 'read-only');
+  const mayBeFatal = vital.length > 1 || (losesZone && !specimen.withCopies);
+  const isCovered = specimen.withCopies && harms.length === 1 && harms[0].area !== 'data';
   if (refusalOf(() => volume.check())) {
     assert(mayBeFatal, 'the header and the checkpoint survive the loss of any one block');
     assert(refusalOf(() => volume.mount()));
@@ -51,8 +52,11 @@ function examine(volume: Volume, specimen: Specimen, harms: Harm[], random: Rand
   if (mountRefusal) {
     assert(vital.length > 0 && (crashed || mayBeFatal), 'only a damaged journal, after a crash, refuses the mount');
     assert.match(mountRefusal, /fsck --repair/);
+    assert(!isCovered, 'the second copy stands in');
   } else {
-    checkNamed(volume.check(), readAll(volume, model), model);
+    const unreadable = readAll(volume, model);
+    assert(!isCovered || unreadable.size === 0, 'the second copy stands in');
+    checkNamed(volume.check(), unreadable, model);
     if (vital.length === 0 && random.chance(0.5)) checkStaysWritable(new Volume(volume.device.clone()), random);
     if (random.chance(0.5)) churn(volume, model, random, vital.length > 0);
   }
@@ -77,9 +81,8 @@ function examine(volume: Volume, specimen: Specimen, harms: Harm[], random: Rand
 /** The stated limit: without its seal, a damaged last run cannot be told from a torn one. */
 function dropsUnsealedRun(harmed: MemoryDevice, sound: MemoryDevice): boolean {
   const [now, before] = [harmed, sound].map((device) => {
-    const medium = new Medium(device);
-    const anchor = readAnchor(medium);
-    return { sealed: anchor.sealed, next: readJournal(medium, anchor).nextSequence };
+    const { anchor, journal } = recover(new Medium(device), {});
+    return { sealed: anchor.sealed, next: journal.reachedSequence };
   });
   return now.sealed < before.sealed && now.next === before.next - 1;
 }
@@ -104,7 +107,7 @@ function refusalOf(call: () => unknown): string | undefined {
 }
 
 /** Every answer is the right one or damage. Returns the inodes that gave damage. */
-function readAll(volume: Volume, model: Model): Set<number> {
+export function readAll(volume: Volume, model: Model): Set<number> {
   const unreadable = new Set<number>();
   const attempt = (number: number, read: () => void) => {
     try {

@@ -14,14 +14,15 @@ export interface Specimen {
   readonly device: MemoryDevice;
   readonly model: Model;
   /** The written blocks, by what they hold. */
-  readonly blocks: Record<'data' | 'nodes' | 'sectors' | 'journal' | 'anchor', number[]>;
+  readonly blocks: Record<'data' | 'nodes' | 'sectors' | 'twins' | 'journal' | 'anchor', number[]>;
   /** It was left by a power cut, after its last commit had been sealed. */
   readonly crashed: boolean;
+  readonly withCopies: boolean;
 }
 
-export function makeSpecimen(seed: number): Specimen {
+export function makeSpecimen(seed: number, withCopies = seed % 4 === 3 || seed % 4 === 0): Specimen {
   const random = new Random(seed);
-  const volume = formatTiny(random).mount(pickPolicies(random));
+  const volume = formatTiny(random, withCopies).mount(pickPolicies(random));
   const workload = new Workload(volume, random, random.pick([0.6, 0.8, 2]));
   workload.run(500);
   volume.unmount().mount(pickPolicies(random));
@@ -40,8 +41,8 @@ export function makeSpecimen(seed: number): Specimen {
   workload.model.dropOrphans();
 
   const { device } = volume;
-  const blocks: Specimen['blocks'] = { data: [], nodes: [], sectors: [], journal: [], anchor: [] };
-  const names = { [Stream.Nodes]: 'nodes', [Stream.Sectors]: 'sectors', [Stream.Anchor]: 'anchor' };
+  const blocks: Specimen['blocks'] = { data: [], nodes: [], sectors: [], twins: [], journal: [], anchor: [] };
+  const names = { [Stream.Nodes]: 'nodes', [Stream.Twin]: 'twins', [Stream.Anchor]: 'anchor' };
   for (const { zone, stream } of volume.store.engine.log.zones.segments) {
     for (let offset = 0; offset < device.report(zone).writtenBlocks; offset++) {
       blocks[isClass(stream) ? 'data' : (names[stream] ?? 'journal')].push(
@@ -55,7 +56,7 @@ export function makeSpecimen(seed: number): Specimen {
     blocks.nodes.push(...pages, ...pages, ...pages);
     blocks.sectors.push(...nodes.flatMap(({ sectors }) => sectors.map(({ page }) => page)));
   }
-  return { seed, device, model: workload.model, blocks, crashed };
+  return { seed, device, model: workload.model, blocks, crashed, withCopies: volume.store.engine.log.keepsCopies };
 }
 
 export function readBlock(device: MemoryDevice, address: number): Buffer {
@@ -80,8 +81,8 @@ export function harmSealAndRun(device: MemoryDevice): Harm[] {
   const endOf = (zone: number) => zone * device.geometry.zoneSizeBlocks + device.report(zone).writtenBlocks;
   const journalZone = readJournal(medium, anchor).zones.findLast((zone) => device.report(zone).writtenBlocks > 0)!;
   const places = [
-    ['anchor', endOf(anchor.zone) - 1],
-    ['anchor', endOf(anchor.zone) - 2],
+    ['anchor', endOf(0) - 1],
+    ['anchor', endOf(1) - 1],
     ['journal', endOf(journalZone) - 1],
   ] as const;
   return places.map(([area, address]) => {
@@ -93,8 +94,19 @@ export function harmSealAndRun(device: MemoryDevice): Harm[] {
 /** Harms a random block or its zone, and says how. */
 function harm(device: MemoryDevice, specimen: Specimen, random: Random) {
   const anyBlock = () => random.pick(Object.values(specimen.blocks).flat());
-  const area = random.pick(['data', 'data', 'nodes', 'nodes', 'nodes', 'sectors', 'journal', 'anchor'] as const);
-  const address = random.pick(specimen.blocks[area]) ?? random.pick(specimen.blocks.data);
+  const wanted = random.pick([
+    'data',
+    'data',
+    'nodes',
+    'nodes',
+    'nodes',
+    'sectors',
+    'twins',
+    'journal',
+    'anchor',
+  ] as const);
+  const area = specimen.blocks[wanted].length > 0 ? wanted : 'data';
+  const address = random.pick(specimen.blocks[area]);
   const zone = Math.floor(address / device.geometry.zoneSizeBlocks);
   const kind = random.chance(0.75) ? random.pick(BLOCK_HARMS) : random.pick(ZONE_HARMS);
   // What is in use lies towards the start of a block.

@@ -50,13 +50,13 @@ test.each(['write', 'flush'])('a failed %s is never retried and called a success
   volume.finish();
 });
 
-test('an open zone that turns read-only stops the writes, and the next mount does without it', () => {
+test('an open zone that turns read-only is retired, and the writes go on', () => {
   volume.device.breakZone(zoneOf(19), 'read-only');
-  expect(errnoOf(churn)).toBe('EIO');
-  expect(volume.logged.join()).toMatch(/read-only/);
+  churn();
+  expect(volume.logged).toEqual([expect.stringContaining('retired')]);
+  volume.fs.fsync();
   volume.device.restart();
   volume.mount();
-  for (const { name } of volume.list(ROOT)) if (`${name}` === 'churn') volume.fs.unlink(ROOT, name);
   churn();
   expect(volume.readFile(file).equals(CONTENTS)).toBe(true);
   volume.finish();

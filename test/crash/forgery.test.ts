@@ -2,7 +2,6 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { repairVolume } from '../../src/fs/check/repair.js';
-import { Stream } from '../../src/log/segment.js';
 import { keyOf, Kind } from '../../src/store/keys.js';
 import { State } from '../../src/store/objects/entry.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
@@ -65,7 +64,8 @@ test('a repair stops if the index is said to lie outside its zones', () => {
     const [group] = [...index.parts.table.groups()].filter(({ pages }) => pages.length > 0);
     const page = Buffer.alloc(BLOCK);
     log.read(group.pages[0], page);
-    index.parts.table.movePage(group.id, 0, log.appendIndex(Stream.Sectors, page, BLOCK)[0]);
+    log.streams[0].padTail();
+    index.parts.table.movePage(group.id, 0, log.streams[0].appendPiece(page, 'dataBytes', 1, 0) / BLOCK);
   });
   expect(() => repair(volume)).toThrow(/lies outside its zones/);
 });

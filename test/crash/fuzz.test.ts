@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { makeSpecimen } from './damage.js';
 import { runFuzz, SPOILERS } from './fuzz.js';
 
-const specimens = [1, 2].map(makeSpecimen);
+const specimens = [1, 4].map((seed) => makeSpecimen(seed));
 const TRIALS = { anchor: 20, summary: 4, journal: 60, node: 40, cell: 40 };
 
 test.each(Object.keys(SPOILERS))('a spoilt %s with a valid checksum is answered or refused', (target) => {

@@ -40,7 +40,7 @@ export const SPOILERS = {
     const volumeId = volumeIdOf(volume);
     const record = readBlock(volume.device, blocks.anchor.at(-1)!);
     mutate(record.subarray(AnchorRecord.zoneCount.offset, AnchorRecord.byteLength), random);
-    for (const address of blocks.anchor.slice(-2)) {
+    for (const address of blocks.anchor.filter((one) => !blocks.anchor.includes(one + 1))) {
       volume.device.corrupt(address, (block) => stamp(block.fill(record), volumeId, address));
     }
   },

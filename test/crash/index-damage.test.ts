@@ -20,8 +20,8 @@ let file: number;
 let writes = 0;
 
 function start(bytes, shape = {}, device?) {
-  volume = Volume.format(device, shape);
-  volume.defaults = { bufferBytes: 0, compression: 'none' };
+  volume = Volume.formatSingle(device, shape);
+  Object.assign(volume.defaults, { bufferBytes: 0, compression: 'none' });
   file = volume.mount({ atime: 'noatime' }).writeFile('file', Buffer.alloc(0));
   fill(bytes);
 }

@@ -108,7 +108,9 @@ class Life {
     volume.removeAll();
     for (const name of volume.fs.listxattr(ROOT)) volume.fs.removexattr(ROOT, name);
     volume.idle();
-    assert(volume.fs.statfs().freeBlocks >= this.#emptyBlocks - 1, 'deleting everything brings all space back');
+    // The emptied tree may keep one group more than a new one has.
+    const { copies } = volume.store.engine.budget;
+    assert(volume.fs.statfs().freeBlocks >= this.#emptyBlocks - copies, 'deleting everything brings all space back');
     const { index, savings, writes } = volume.store.stats();
     const { dataBytes, gcBytes, indexBytes, journalBytes, otherBytes, deviceBytes } = writes;
     assert.equal(dataBytes + gcBytes + indexBytes + journalBytes + otherBytes, deviceBytes);

@@ -103,7 +103,7 @@ test('the birth time stays, and an inode that has none never grows', () => {
   }
   remount();
   expect([fs.getattr(file).birth, fs.getattr(other).birth]).toEqual([birth, undefined]);
-  expect([cellBytes(file), cellBytes(other), fs.getattr(other).fileFlags]).toEqual([59, 51, NoDump]);
+  expect([cellBytes(file), cellBytes(other), fs.getattr(other).fileFlags]).toEqual([61, 51, NoDump]);
 });
 
 test('what is written under the no-compression flag is stored as it is, and a directory hands the flag on', () => {

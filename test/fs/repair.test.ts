@@ -16,7 +16,7 @@ const [OUTER, INNER, FILE] = [2, 3, 4];
 let volume: Volume;
 
 beforeEach(() => {
-  volume = Volume.format(new MemoryDevice(geometryOf(96, 8)), TINY_SHAPE).mount();
+  volume = Volume.formatSingle(new MemoryDevice(geometryOf(96, 8)), TINY_SHAPE).mount();
   volume.fs.mkdir(ROOT, name('outer'), 0o755, OWNER);
   volume.fs.mkdir(OUTER, name('inner'), 0o755, OWNER);
   volume.writeFile('file', CONTENTS, INNER);

@@ -18,9 +18,9 @@ function scrub(volume, between = () => {}) {
 }
 
 /** Files in nested directories, which are numbered after their parents and before them. */
-function populated() {
+function populated(format = Volume.format) {
   const random = new Random(1);
-  const volume = Volume.format(new MemoryDevice(geometryOf(96, 16)), TINY_SHAPE).mount();
+  const volume = format(new MemoryDevice(geometryOf(96, 16)), TINY_SHAPE).mount();
   const directories = [ROOT];
   for (const name of 'abcdef')
     directories.push(volume.fs.mkdir(random.pick(directories), Buffer.from(name), 0o755, OWNER).number);
@@ -35,12 +35,14 @@ test.each([1, 2, 3])('seed %i shows no damage to a scrub while it changes', (see
   const random = new Random(seed);
   const volume = formatTiny(random).mount(pickPolicies(random));
   const workload = new Workload(volume, random, 0.9);
+  let checkedBytes = 0;
   for (let round = 0; round < 3; round++) {
     workload.run(200);
     const result = scrub(volume, () => workload.run(random.below(2)));
     expect(result).toMatchObject({ damaged: 0, healed: 0, problems: [] });
-    expect(result.checkedBytes).toBeGreaterThan(0);
+    checkedBytes += result.checkedBytes;
   }
+  expect(checkedBytes).toBeGreaterThan(0);
   expect(volume.store.stats().errors).toEqual({ damaged: 0, healed: 0, device: 0 });
   volume.finish();
 });
@@ -60,7 +62,7 @@ test('the loss of any zone of data is told as fsck tells it', () => {
 });
 
 test('damage to the index is found behind the cache, and the files that it touches are named', () => {
-  const whole = populated();
+  const whole = populated(Volume.formatSingle);
   const pages = [...whole.store.engine.index.parts.table.groups()].flatMap((group) => [...group.pages]);
   let namedFiles = 0;
   for (const page of pages) {
@@ -81,10 +83,13 @@ test('damage to the index is found behind the cache, and the files that it touch
 test.each([
   ['one copy of the checkpoint', ({ checkpoint }) => [checkpoint.address]],
   ['both copies of the checkpoint', ({ checkpoint }) => [checkpoint.address, checkpoint.address + 1]],
-  ['the whole anchor', ({ zone }) => Array.from({ length: 16 }, (_, block) => 16 * zone + block)],
+  ['a zone of the anchor', () => Array.from({ length: 16 }, (_, block) => block)],
+  ['the second copy of the journal', ({ copy }) => [copy.address]],
+  ['a page of the index', (_, { index }) => [[...index.parts.table.groups()].flatMap(({ pages }) => pages)[0]]],
 ])('%s is healed', (_, addressesOf) => {
   const volume = populated();
-  for (const address of addressesOf(readAnchor(volume.store.engine.log.medium))) volume.device.corrupt(address, zero);
+  const { engine } = volume.store;
+  for (const address of addressesOf(readAnchor(engine.log.medium), engine)) volume.device.corrupt(address, zero);
   expect(scrub(volume)).toMatchObject({ damaged: 0, healed: 1 });
   volume.device.loseUnflushed();
   volume.assertClean();

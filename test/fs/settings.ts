@@ -21,8 +21,12 @@ const GEOMETRIES = [
 
 const SHAPES = [TINY_SHAPE, TINY_SHAPE, { nodeBytes: 1024, groupBytes: 8192 }];
 
-export function formatTiny(random: Random): Volume {
-  return format(random, geometryOf(...random.pick(GEOMETRIES)), random.pick(SHAPES));
+export function formatTiny(random: Random, withCopies = random.chance(0.75)): Volume {
+  const [geometry, shape] = [geometryOf(...random.pick(GEOMETRIES)), random.pick(SHAPES)];
+  const holds = (copies) => new Budget(geometry, shape, copies).holdsVolume;
+  while (withCopies && !holds(true)) geometry.zoneCount += 4;
+  while (!withCopies && holds(true)) geometry.zoneCount--;
+  return format(random, geometry, shape);
 }
 
 /**
@@ -43,7 +47,8 @@ export function hasLargeZones({ device }: Volume): boolean {
 function formatFewest(random: Random, capacityBlocks: number): Volume {
   const shape = random.pick(SHAPES);
   const geometry = geometryOf(1, capacityBlocks, random.pick([capacityBlocks, 512]));
-  while (!new Budget(geometry, shape).holdsVolume) geometry.zoneCount++;
+  const withCopies = random.chance(0.75);
+  while (!new Budget(geometry, shape, withCopies).holdsVolume) geometry.zoneCount++;
   return format(random, geometry, shape);
 }
 

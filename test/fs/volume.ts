@@ -38,6 +38,15 @@ export class Volume {
     return volume;
   }
 
+  /** Without second copies, so that damage to the index or the journal is not made up for. */
+  static formatSingle(device = new MemoryDevice(geometryOf(256, 64)), shape: Partial<TreeShape> = {}): Volume {
+    const [volume, random] = [new Volume(device), new Random(1)];
+    volume.defaults = { singleCopy: true };
+    const options = { random: (bytes) => random.bytes(bytes), now: volume.now, shape, ...volume.defaults };
+    formatFilesystem(device, { ...options, ...OWNER });
+    return volume;
+  }
+
   mount(options: MountOptions = {}): this {
     const onProblem = (line: string) => this.logged.push(line);
     const all = { cacheBytes: 2 ** 20, now: this.now, onProblem, ...this.defaults, ...options };

@@ -9,8 +9,8 @@ const SMALL_HOST = `mkdir host; mount -t tmpfs -o size=48M tmpfs host; varve mou
 describe.skipIf(lacksRoot())('a small host', () => {
   test('gets room back from gc on the image, though every zone is partly live', () => {
     const script = `${SMALL_HOST}
-      for n in $(seq 140); do head -c 200K /dev/urandom > mnt/dead$n; head -c 40K /dev/urandom > mnt/live$n; done
-      sync mnt; rm mnt/dead*; cat mnt/live* | cksum; varve umount mnt; fill
+      for n in $(seq 140); do head -c 240K /dev/urandom > mnt/live$n; done
+      sync mnt; truncate -s 40K mnt/live*; cat mnt/live* | cksum; varve umount mnt; fill
       taken; varve gc host/v.img > /dev/null; taken
       varve mount host/v.img mnt; cat mnt/live* | cksum; head -c 10M /dev/urandom > mnt/new; varve umount mnt
       varve fsck host/v.img > /dev/null`;

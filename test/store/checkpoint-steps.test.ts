@@ -16,8 +16,8 @@ const zero = (block) => block.fill(0);
 const anchorOf = ({ device }) => readAnchor(new Medium(device));
 
 /** Makes and commits files until a checkpoint in steps has been anchored. */
-function afterCheckpointInSteps() {
-  const volume = Volume.format(new MemoryDevice(geometryOf(256, 16)), TINY_SHAPE).mount(OPTIONS);
+function afterCheckpointInSteps(format = Volume.formatSingle) {
+  const volume = format(new MemoryDevice(geometryOf(256, 16)), TINY_SHAPE).mount(OPTIONS);
   const { fs, device } = volume;
   let files = 0;
   const addFile = () => volume.writeFile(`file-${files++}`, Buffer.alloc(0));
@@ -28,6 +28,8 @@ function afterCheckpointInSteps() {
     const before = volume.store.stats().writes.journalBytes;
     addFile();
     fs.fsync();
+    volume.time += 5000;
+    if (volume.store.engine.log.keepsCopies) volume.store.step();
     mostBytes = Math.max(mostBytes, volume.store.stats().writes.journalBytes - before);
     if (volume.store.engine.index.hasSlices) operationsAmongSteps++;
   }
@@ -44,6 +46,22 @@ const cutOff = ({ device }, harm) => {
   harm(copy.device);
   return copy;
 };
+
+it('is read from its copy if a zone of it goes offline, and counts the bytes of that once', () => {
+  const { volume, files, frames, operationsAmongSteps } = afterCheckpointInSteps(Volume.format);
+  expect(operationsAmongSteps).toBeGreaterThan(0);
+  const { writes } = cutOff(volume, () => {})
+    .mount({ readOnly: true })
+    .store.stats();
+  expect(writes.journalBytes).toBe(volume.store.stats().writes.journalBytes);
+  for (const zone of new Set(frames.map(({ address }) => address >> 4))) {
+    expect(
+      cutOff(volume, (device) => device.breakZone(zone, 'offline'))
+        .mount()
+        .list(1),
+    ).toHaveLength(files);
+  }
+});
 
 it('lets operations and commits go on between its steps, and counts its bytes once', () => {
   const { volume, files, frames, mostBytes, operationsAmongSteps } = afterCheckpointInSteps();

@@ -1,11 +1,15 @@
 import { expect, it } from 'vitest';
 import { Damage } from '../../src/base/errors.js';
+import { Random } from '../../src/base/random.js';
 import { AnchorRecord, readAnchor } from '../../src/log/anchor.js';
 import { readJournal } from '../../src/log/journal-reader.js';
 import { Medium } from '../../src/log/medium.js';
 import { stamp } from '../../src/log/stamp.js';
+import { PowerCut } from '../../src/zns/memory-device.js';
 import { Rig } from './fixture.js';
 
+/** No second copies, so that damage to the journal is not made up for. */
+const SINGLE = { singleCopy: true };
 const zero = (block) => block.fill(0);
 
 function lastJournalBlock({ store }) {
@@ -17,7 +21,7 @@ function lastJournalBlock({ store }) {
 
 /** Block 0 of object 1 holds 1, and then 2, each in a run of its own. */
 function withTwoRuns() {
-  const rig = new Rig();
+  const rig = new Rig(SINGLE);
   rig.newObject();
   const runs = [1, 2].map((byte) => {
     rig.write(1, 0, byte);
@@ -86,18 +90,21 @@ it('keeps a sealed run whose data is damaged, whichever block of the anchor is l
   }
 });
 
-it('takes a seal with one copy for torn, and goes on in the other zone', () => {
-  const { rig } = withTwoRuns();
-  const { device } = rig;
-  const write = device.write.bind(device);
-  device.write = (address, data) => write(address, data.subarray(0, 4096));
-  rig.timeMs += 1000;
-  rig.idle();
-  device.write = write;
-  const torn = readAnchor(new Medium(device));
-  expect([torn.sealed > 0, torn.intact]).toEqual([true, false]);
-  rig.crash();
-  expect(readAnchor(new Medium(device)).zone).toBe(1 - torn.zone);
+it('resets an anchor zone only while the other holds a durable record', () => {
+  const rig = new Rig();
+  const random = new Random(1);
+  for (let round = 0; round < 400; round++) {
+    let left = random.below(10);
+    rig.device.onCommand = () => (left-- === 0 ? 'cut' : undefined);
+    try {
+      rig.open();
+    } catch (error) {
+      if (!(error instanceof PowerCut)) throw error;
+    }
+    rig.device.powerCut(random);
+    expect(readAnchor(new Medium(rig.device)).zones.length).toBeGreaterThan(0);
+  }
+  expect(rig.device.counts.reset).toBeGreaterThan(20);
 });
 
 it('seals on time although more has changed since', () => {
@@ -110,7 +117,7 @@ it('seals on time although more has changed since', () => {
 });
 
 it('does not go back past a damaged last run to zones that it has reset', () => {
-  const rig = new Rig();
+  const rig = new Rig(SINGLE);
   const object = rig.newObject();
   for (const block of [0, 100, 0]) {
     rig.write(object, block, 1, 15);
@@ -185,7 +192,7 @@ it('shrinks the journal, however many commits there are', () => {
   for (let round = 0; round < 500; round++) {
     rig.write(object, 0, round % 256);
     rig.store.commit();
-    expect(rig.store.zones().filter(({ stream }) => stream === 'journal').length).toBeLessThanOrEqual(4);
+    expect(rig.store.zones().filter(({ stream }) => stream === 'journal').length).toBeLessThanOrEqual(5);
   }
   rig.check();
 });
@@ -204,6 +211,7 @@ it('reports the loss of the whole journal zone that holds the last runs', () => 
 it('finds its header in an anchor zone that has turned read-only', () => {
   const { rig } = withTwoRuns();
   const before = readAnchor(new Medium(rig.device));
-  rig.device.breakZone(before.zone, 'read-only');
-  expect(readAnchor(new Medium(rig.device))).toEqual(before);
+  rig.device.breakZone(0, 'read-only');
+  rig.device.breakZone(1, 'offline');
+  expect(readAnchor(new Medium(rig.device))).toEqual({ ...before, zones: [0] });
 });

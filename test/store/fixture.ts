@@ -35,7 +35,7 @@ export class Rig {
       ...options,
     };
     this.device = new MemoryDevice(geometry);
-    Store.format(this.device, { random: (bytes) => random.bytes(bytes), shape });
+    Store.format(this.device, { random: (bytes) => random.bytes(bytes), shape, singleCopy: options.singleCopy });
     this.open();
   }
 

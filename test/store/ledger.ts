@@ -42,6 +42,8 @@ export class Ledger extends Rig {
   }
 
   sync() {
+    // Dead zones are given up only so often.
+    this.timeMs += 5000;
     this.store.commit();
     this.#synced = new Map(this.#blocks);
   }

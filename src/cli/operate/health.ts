@@ -11,7 +11,7 @@ import { countOf, formatPercent } from '../output/text.js';
 const ANSWER_WAIT_MS = 10_000;
 const FULL_SHARE = 0.95;
 
-type Figures = Pick<StoreStats, 'format' | 'space' | 'errors' | 'wear' | 'scrubbedAtSeconds'>;
+type Figures = Pick<StoreStats, 'format' | 'space' | 'errors' | 'wear' | 'scrubbedAtSeconds' | 'copies'>;
 
 /** Null stands for what could not be learnt, or what only a mount has. */
 export type Status = {
@@ -35,6 +35,7 @@ const UNKNOWN = {
   errors: null,
   wear: null,
   scrubbedAtSeconds: null,
+  copies: null,
 };
 
 export async function statusOfMount(mount: Mount): Promise<Status> {
@@ -85,7 +86,7 @@ function answers(directory: string): Promise<boolean> {
 }
 
 function judge(image: string, directory: string | null, stats: StoreStats, about?: About): Status {
-  const { format, space, errors, wear, scrubbedAtSeconds, failure, unresolvedErrors } = stats;
+  const { format, space, errors, wear, scrubbedAtSeconds, copies, failure, unresolvedErrors } = stats;
   const options = about?.options ?? null;
   const takesWrites = options?.readOnly !== true;
   const check = directory === null ? 'mount it and run `varve scrub`' : 'run `varve scrub`';
@@ -115,5 +116,6 @@ function judge(image: string, directory: string | null, stats: StoreStats, about
     errors,
     wear,
     scrubbedAtSeconds,
+    copies,
   };
 }

@@ -44,12 +44,19 @@ function describe(status: Status): string {
         `${formatSize(space.usedBytes)} of ${formatSize(space.usableBytes)} used (${formatPercent(space.usedBytes, space.usableBytes)})`,
       ),
     errors && wear && errorsLine({ errors, wear }),
+    status.copies && labelled('Copies', describeCopies(status.copies)),
     errors && labelled('Scrubbed', scrubbedAtSeconds === null ? 'never' : timeOf(scrubbedAtSeconds)),
     options && labelled('Options', optionList(options)),
     logFile && labelled('Log', escapeControls(logFile)),
   ];
   const title = `${paint('bold', escapeControls(directory ?? image))}: ${paint(colour, word)}`;
   return [title, ...lines.filter(Boolean)].join('\n');
+}
+
+function describeCopies({ state, singleBytes }: NonNullable<Status['copies']>): string {
+  if (state === 'whole') return 'all metadata is in two zones';
+  if (state === 'building') return `being made, with ${formatSize(singleBytes)} of the index to go`;
+  return 'none, for lack of room; delete files, or run `varve grow`';
 }
 
 function timeOf(seconds: number): string {

@@ -4,9 +4,10 @@ import { BLOCK_BYTES, MIB } from '../../base/size.js';
 import { compareKeys, type KeyRange } from '../../index/check.js';
 import { Medium } from '../../log/medium.js';
 import { checkStore, type Problem as StoreProblem, workOfCheck } from '../../store/check/check.js';
+import { compareTwins } from '../../store/copies/compare.js';
 import { keyOf, objectOfKey } from '../../store/keys.js';
 import { POSITION_LIMIT } from '../../store/contract.js';
-import { recover, type Recovery } from '../../store/commit/recovery.js';
+import { recoverOrSearch, type Recovery } from '../../store/commit/recovery.js';
 import { countDamagedLeaves } from '../../store/check/repair-tree.js';
 import { Store } from '../../store/store.js';
 import type { ZonedDevice } from '../../zns/device.js';
@@ -26,7 +27,7 @@ export interface CheckOptions {
 }
 
 export interface Problem {
-  readonly kind: 'journal' | 'checkpoint' | 'index' | 'data' | 'accounts' | 'filesystem' | 'image';
+  readonly kind: 'journal' | 'checkpoint' | 'copy' | 'index' | 'data' | 'accounts' | 'filesystem' | 'image';
   readonly message: string;
   /** The paths that it touches. One that starts with `#` starts at an inode whose name is not known. */
   readonly files: readonly string[];
@@ -79,6 +80,7 @@ export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }:
   };
 
   addJournalProblems(report, recovery);
+  addCopyProblems(report, store);
   if (isSound) return report;
   const names = new Names(store, survey);
   for (const problem of storeProblems) {
@@ -107,9 +109,9 @@ export function cacheBytesFor({ geometry }: ZonedDevice): number {
   return Math.min(MAX_CACHE_BYTES, (geometry.zoneCount * geometry.zoneCapacityBlocks * BLOCK_BYTES) / 256);
 }
 
-export function recoverForCheck(device: ZonedDevice, options: Parameters<typeof recover>[1]): Recovery {
+export function recoverForCheck(device: ZonedDevice, options: Parameters<typeof recoverOrSearch>[1]): Recovery {
   try {
-    return recover(new Medium(device), options);
+    return recoverOrSearch(new Medium(device), options);
   } catch (error) {
     if (!(error instanceof Damage)) throw error;
     throw new UserError(`${error.message}, and nothing can be found without it; restore the volume from a backup`);
@@ -126,17 +128,23 @@ export function describeBlocks({ firstBlock, endBlock }: BadBlocks): string {
   return `bytes ${firstBlock * BLOCK_BYTES} to ${endBlock * BLOCK_BYTES - 1}`;
 }
 
-function addJournalProblems({ problems, losses }: Report, { journal }: Recovery): void {
-  for (const address of journal.mendedBlocks) {
-    problems.push({
-      kind: 'checkpoint',
-      message: `block ${address} of the checkpoint is damaged; its copy is not`,
-      files: [],
-    });
+function addJournalProblems({ problems, losses }: Report, { journal, lostRuns, mended }: Recovery): void {
+  for (const message of mended) problems.push({ kind: 'checkpoint', message, files: [] });
+  const message = journal.damage ?? lostRuns;
+  if (message === undefined) return;
+  problems.push({ kind: 'journal', message, files: [] });
+  const changes = lostRuns
+    ? 'the last seconds before the volume stopped may be'
+    : 'all changes from the damaged journal run on were';
+  losses.push({ file: null, message: `${changes} lost, fsynced ones too` });
+}
+
+function addCopyProblems({ problems }: Report, { engine: { log } }: Store): void {
+  for (const steps = compareTwins(log); !steps.next().done;);
+  for (const { twin, zone } of log.twins.unsound.keys()) {
+    if (twin)
+      problems.push({ kind: 'copy', message: `the index differs between zones ${zone} and ${twin.zone}`, files: [] });
   }
-  if (journal.damage === undefined) return;
-  problems.push({ kind: 'journal', message: journal.damage, files: [] });
-  losses.push({ file: null, message: 'all changes from the damaged journal run on were lost, fsynced ones too' });
 }
 
 function addIndexProblem(

@@ -30,6 +30,7 @@ export function repairVolume(device: ZonedDevice, report: check.Report, options:
     verify(store.engine.frees.isReadable, 'the list of pending frees cannot be read');
     const discarded = discardBadBlocks(store, report, options);
     for (let round = 0; round < MAX_ROUNDS && mendLowestStage(store, discarded, options); round++) store.commit();
+    for (const steps = store.checkCopies(); !steps.next().done;);
     const { counters } = store.engine;
     store.operate('keep', () => (counters.resolvedErrors = counters.damaged + counters.device));
     store.close();

@@ -66,7 +66,7 @@ export class Scrub {
   *#run(hasTime: () => boolean, wallClock: () => number): Generator<void> {
     const { progress } = this;
     const store = this.#store;
-    this.#checkCopies();
+    yield* this.#checkCopies(hasTime);
     const { damaged, device } = store.errors;
     progress.totalBytes = store.engine.map.entryCount * BLOCK_BYTES;
     yield;
@@ -89,11 +89,15 @@ export class Scrub {
     progress.phase = 'done';
   }
 
-  #checkCopies(): void {
-    const flaws = this.#store.mendCopies();
+  *#checkCopies(hasTime: () => boolean): Generator<void> {
+    const steps = this.#store.checkCopies();
+    let step;
+    while (!(step = steps.next()).done) if (!hasTime()) yield;
+    const flaws = step.value;
     if (this.#store.writable) this.progress.healed += flaws;
     else if (flaws > 0) {
-      const message = 'a copy of the header, the zone table or the journal is damaged, and the volume is read-only';
+      const message =
+        'a copy of the header, the zone table, the journal or the index is damaged, and the volume is read-only';
       this.#volumeProblems.push({ kind: 'checkpoint', message, files: [] });
       this.#count();
     }

@@ -3,7 +3,7 @@ import { Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex, type KeyRange } from '../../index/check.js';
 import { spanOf } from '../../index/group.js';
-import { isClass, Stream } from '../../log/segment.js';
+import { isClass, isIndex } from '../../log/segment.js';
 import type { Engine } from '../engine.js';
 import { Kind, kindOfKey, objectOfKey } from '../keys.js';
 import { hasBit } from '../objects/bits.js';
@@ -109,10 +109,9 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
   const account = (check: () => void) => note(check, (message) => ({ kind: 'accounts', message }));
   const { table } = index.parts;
   for (const { pages, nodes } of table.groups()) {
-    for (const page of pages)
-      account(() => claim(page * BLOCK_BYTES, BLOCK_BYTES, (stream) => stream === Stream.Nodes));
+    for (const page of pages) account(() => claim(page * BLOCK_BYTES, BLOCK_BYTES, isIndex));
     for (const sector of nodes.flatMap((node) => node.sectors)) {
-      account(() => claim(sector.page * BLOCK_BYTES, spanOf(sector), (stream) => stream === Stream.Sectors));
+      account(() => claim(sector.page * BLOCK_BYTES, spanOf(sector), isIndex));
     }
   }
   // With part of the index unread, the sums cannot be expected to agree.

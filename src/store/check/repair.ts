@@ -6,7 +6,7 @@ import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex, type Key } from '../../index/check.js';
 import { NodeDamage } from '../../index/node-loader.js';
 import { spanOf } from '../../index/group.js';
-import { isClass, type Segment, Stream } from '../../log/segment.js';
+import { isClass, isIndex, type Segment } from '../../log/segment.js';
 import { countBits } from '../objects/bits.js';
 import { savedBytesOf } from '../objects/block-map.js';
 import { Chunk } from '../objects/chunk.js';
@@ -15,7 +15,7 @@ import type { Engine } from '../engine.js';
 import { keyOf, Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from '../keys.js';
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import type { PendingFrees } from '../objects/pending-frees.js';
-import { attach, type Recovery } from '../commit/recovery.js';
+import { attach, type Recovery, resume } from '../commit/recovery.js';
 import { rebuildTree } from './repair-tree.js';
 
 /** What every zone is taken to hold while nodes and cells are dropped, since its own count may be wrong. */
@@ -27,8 +27,7 @@ export function repairStore(recovery: Recovery): void {
   const { engine } = recovery;
   const { frees, index, log } = engine;
   const committer = attach(recovery, { now: () => 0, commitIntervalMs: Infinity });
-  log.medium.device.flush();
-  log.resume();
+  resume(recovery);
   for (const segment of log.zones.segments) segment.liveBytes = UNCOUNTED_BYTES;
 
   let isSound = true;
@@ -101,15 +100,15 @@ function recount({ counters, index, log, map }: Engine): { unsound: Key[]; pendi
     return true;
   }
 
-  function claimPage(page: number, bytes: number, stream: number): void {
-    verify(claim(page * BLOCK_BYTES, bytes).stream === stream, `block ${page} of the index lies outside its zones`);
+  function claimPage(page: number, bytes: number): void {
+    verify(isIndex(claim(page * BLOCK_BYTES, bytes).stream), `block ${page} of the index lies outside its zones`);
   }
 
   const { table } = index.parts;
   for (const { pages, nodes } of table.groups()) {
-    for (const page of pages) claimPage(page, BLOCK_BYTES, Stream.Nodes);
+    for (const page of pages) claimPage(page, BLOCK_BYTES);
     for (const sector of nodes.flatMap((node) => node.sectors)) {
-      claimPage(sector.page, spanOf(sector), Stream.Sectors);
+      claimPage(sector.page, spanOf(sector));
     }
   }
   index.tree.cellBytes = checkIndex(index, {

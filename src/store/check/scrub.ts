@@ -1,9 +1,7 @@
 // Reads back all that a volume in use has stored. Unlike a check, it leaves the accounts alone: they change as it goes.
-import { Damage, UserError, verify } from '../../base/errors.js';
+import { Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import type { KeyRange } from '../../index/check.js';
-import { readAnchor } from '../../log/anchor.js';
-import { readJournal } from '../../log/journal-reader.js';
 import type { Engine } from '../engine.js';
 import { Kind, kindOfKey, objectOfKey } from '../keys.js';
 import { hasBit } from '../objects/bits.js';
@@ -48,17 +46,4 @@ export function scrubTree({ frees, index, map, pieces }: Engine, observer: Scrub
     onDamage: observer.onIndexDamage,
     hasTime: observer.hasTime,
   });
-}
-
-/** How many flaws a mount would meet in the anchor and the journal. A checkpoint leaves them all behind. */
-export function countJournalFlaws({ log: { medium } }: Engine, isWriter: boolean): number {
-  try {
-    const anchor = readAnchor(medium);
-    const { mendedBlocks, damage } = readJournal(medium, anchor);
-    // A reader may see what a power cut tore.
-    return mendedBlocks.length + Number(damage !== undefined) + Number(isWriter && !anchor.intact);
-  } catch (error) {
-    if (error instanceof Damage || error instanceof UserError) return 1;
-    throw error;
-  }
 }

@@ -50,12 +50,15 @@ export class Collector {
 
   /** The steps that make up for one block written by others. */
   get stepsPerBlock(): number {
-    return Math.min(MAX_STEPS_PER_BLOCK, PACE / (this.#job?.deadShare ?? 1) / STEP_BLOCKS);
+    return Math.min(MAX_STEPS_PER_BLOCK, PACE / Math.max(0, this.#job?.deadShare ?? 1) / STEP_BLOCKS);
   }
 
   /** What the zone could hold of its stream's blocks. */
-  capacityBytes({ stream, overheadBytes }: Segment): number {
-    const { zoneCapacityBlocks } = this.#engine.log.medium.geometry;
+  capacityBytes({ stream, overheadBytes, twin }: Segment): number {
+    const { keepsCopies, medium } = this.#engine.log;
+    const { zoneCapacityBlocks } = medium.geometry;
+    // What has one copy here gets two elsewhere.
+    if (keepsCopies && !isClass(stream) && twin === undefined) return (zoneCapacityBlocks * BLOCK_BYTES) / 2;
     const blocks = isClass(stream) ? dataBlocksPerZone(zoneCapacityBlocks) : zoneCapacityBlocks;
     return Math.max(BLOCK_BYTES, blocks * BLOCK_BYTES - Math.max(0, overheadBytes));
   }
@@ -95,6 +98,13 @@ export class Collector {
       : evacuate(index.parts, start, start + victim.writtenBlocks);
     this.#job = { victim, generation: victim.generation, deadShare: this.#deadShare(victim), steps };
     this.#count(victim);
+  }
+
+  /** Moves the pieces that worn zones did not take. */
+  rescueHeld(): void {
+    const { stranded } = this.#engine.log;
+    for (; stranded.heldFrom.length > 0; stranded.dropHeld())
+      new Relocation(this.#engine).rescue(stranded.heldFrom[0]!);
   }
 
   /** Zones that died by themselves are reclaimed too, and the placement policy learns from them as from the others. */

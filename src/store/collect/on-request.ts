@@ -55,7 +55,7 @@ export function* collectNow(parts: Parts, progress: CollectionProgress): Generat
       progress.copiedBytes += copiedBytes() - before;
     }
     // On a full host, the next victim's copies need the room that this one leaves.
-    committer.commit();
+    committer.release();
     progress.collectedZones++;
   }
   upkeep.settle();

@@ -1,7 +1,7 @@
 // Copies the live pieces out of one data zone, a few at a time and as they are. Summaries say whom to ask, the index
 // says what is live, and a scan of the index stands in for what the summaries miss.
 import { blockChecksum, isSoundBlock } from '../../base/checksum.js';
-import { Damage, unlessDamaged } from '../../base/errors.js';
+import { Damage, unlessDamaged, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { NodeDamage } from '../../index/node-loader.js';
 import type { Segment } from '../../log/segment.js';
@@ -58,6 +58,14 @@ export class Relocation {
     log.zones.release(log.zones.startOf(segment), segment.liveBytes);
   }
 
+  /** Moves, all at once, the pieces from this block to the end of its zone. No summary names them yet. */
+  rescue(address: number): void {
+    // One may reach into that block from the one before.
+    const steps = this.#scanIndex(this.#engine.log.zones.at(address), (address - 1) * BLOCK_BYTES + 1);
+    while (!steps.next().done);
+    verify(!this.#metDamagedBranch, 'damage in the index hides data that a worn zone did not take');
+  }
+
   /** Whether a damaged branch may hide live blocks of the zone. Copying the others would use zones and free none. */
   *#isPinned(segment: Segment): Generator<void, boolean> {
     let foundBytes = 0;
@@ -112,11 +120,12 @@ export class Relocation {
     }
   }
 
-  *#scanIndex(segment: Segment): Generator<void> {
+  *#scanIndex(segment: Segment, leastAddress = 0): Generator<void> {
     const { index, log, map } = this.#engine;
     const chunk = new Chunk();
-    const fromAddress = log.zones.startOf(segment) * BLOCK_BYTES;
-    const inZone = { bits: -1, fromAddress, toAddress: fromAddress + segment.writtenBlocks * BLOCK_BYTES, readEnd: 0 };
+    const start = log.zones.startOf(segment) * BLOCK_BYTES;
+    const [fromAddress, toAddress] = [Math.max(start, leastAddress), start + segment.writtenBlocks * BLOCK_BYTES];
+    const inZone = { bits: -1, fromAddress, toAddress, readEnd: 0 };
     for (let from: [number, number] | undefined = [0, 0]; from !== undefined; yield) {
       const found: Suspects[] = [];
       const damages: Damage[] = [];

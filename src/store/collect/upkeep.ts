@@ -5,6 +5,7 @@ import { BLOCK_BYTES } from '../../base/size.js';
 import type { Segment } from '../../log/segment.js';
 import { MAX_UNFLUSHED_BYTES } from '../budget.js';
 import type { Committer } from '../commit/committer.js';
+import { Mender } from '../copies/mender.js';
 import type { Engine } from '../engine.js';
 import { MAX_PENDING_FILLS } from '../objects/pending-fills.js';
 import { MAX_PENDING_FREES } from '../objects/pending-frees.js';
@@ -28,6 +29,7 @@ export class Upkeep {
   readonly #engine: Engine;
   readonly #committer: Committer;
   readonly #collector: Collector;
+  readonly #mender: Mender;
   /** Collector steps that writers have run up. */
   #owedSteps = 0;
   #paidBlocks: number;
@@ -37,6 +39,7 @@ export class Upkeep {
     this.#engine = engine;
     this.#committer = committer;
     this.#collector = collector;
+    this.#mender = new Mender(engine, committer, collector);
     this.#paidBlocks = engine.log.appendedBlocks;
     this.#pacedRequestBytes = engine.counters.requestedBytes;
   }
@@ -69,6 +72,7 @@ export class Upkeep {
   idle(): boolean {
     const { fills, frees, index } = this.#engine;
     const isUnfinished = frees.count + fills.count > 0 || this.#committer.hasCheckpointStep;
+    if (!this.#committer.hasCheckpointStep && this.mend()) return true;
     if (!isUnfinished && this.#zoneOfStrandedTail() === undefined && !index.cleanser.poll()) return false;
     this.settle();
     const stranded = this.#zoneOfStrandedTail();
@@ -80,6 +84,20 @@ export class Upkeep {
       this.#collect(false);
     } else if (index.cleanser.step()) this.#committer.changed();
     return true;
+  }
+
+  /** One step towards having all metadata in two zones. Returns whether there was one to take. */
+  mend(): boolean {
+    if (this.#mender.nextStep() === undefined) return false;
+    this.settle();
+    this.#mender.nextStep()?.();
+    return true;
+  }
+
+  /** Leaves behind whatever is damaged in the journal, its copy and the anchor. */
+  renewJournal(): void {
+    this.settle();
+    this.#committer.startOver();
   }
 
   /** Drains the write buffer down to so many blocks. It never commits, so a commit can call it. */
@@ -199,7 +217,7 @@ export class Upkeep {
     // A claim is for the worst case, so draining gives some of it back. What follows needs a commit anyway.
     if (buffer.blockCount > 0) this.drainTo(buffer.blockCount - 1);
     else if (zones.freeCount <= commit && this.#committer.canFreeJournal) this.#committer.checkpoint();
-    else if (zones.dead.size > 0) this.#commit();
+    else if (zones.dead.size > 0) this.#committer.release();
     else if (this.#collect(true)) return true;
     else if (this.#engine.frees.count > 0) this.#freeSome();
     else if (this.#committer.canFreeJournal) this.#committer.checkpoint();

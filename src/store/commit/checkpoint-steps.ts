@@ -1,6 +1,6 @@
 // Writes a spread checkpoint a few frames at a time. It holds the engine as it was at the beginning, whatever
 // changes between its steps.
-import { FRAME_PAYLOAD_BYTES, type RunPointer } from '../../log/frame.js';
+import { FRAME_PAYLOAD_BYTES } from '../../log/frame.js';
 import type { Journal } from '../../log/journal.js';
 import { PartQueue } from '../../log/spread-checkpoint.js';
 import type { Engine } from '../engine.js';
@@ -41,7 +41,7 @@ export class CheckpointSteps {
   }
 
   /** Writes all that is left, in full frames, so that it takes no more room than a checkpoint in one piece. */
-  finish(): RunPointer {
+  finish(): void {
     const { index } = this.#engine;
     const queue = this.#queue;
     for (;;) {
