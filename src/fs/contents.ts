@@ -74,8 +74,7 @@ export class Contents {
           }
         : undefined;
     inodes.operate('keep', () => {
-      const { lifetimes } = inodes;
-      const lifetime = lifetimes ? (lifetimes.written(inode.number, length) ?? inode.lifetime) : NO_VERDICT;
+      const lifetime = inodes.lifetimes?.written(inode.number, length, inode.lifetime) ?? NO_VERDICT;
       inode.blocks += store.write(inode.number, offset, prefix(data, length), accept, traitsOf(inode, lifetime));
       inode.lifetime = lifetime;
       inode.size = size;

@@ -54,8 +54,9 @@ export function createInode(
     else if (inode.isDevice) inode.rdev = content;
     if (name === undefined) orphans.prepare(inode);
 
+    const { lifetimes } = inodes;
+    if (type === FileType.Regular && lifetimes) inode.lifetime = lifetimes.created(inode.number, parent.number, name);
     inodes.insert(inode);
-    if (type === FileType.Regular) inodes.lifetimes?.created(inode.number, parent.number, name);
     if (typeof content !== 'number') putLongValue(store, inode.number, CellKind.Target, content);
     if (acls) xattrs.put(inode, acls);
     if (slot === undefined) {

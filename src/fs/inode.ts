@@ -38,7 +38,7 @@ export interface Timestamp {
 /**
  * What a write changes lies together, so that one short patch records it. A time is 34 bits of seconds from
  * `MIN_SECONDS` and 30 of nanoseconds. The extent is a file's or symlink's size, a directory's parent or a device's number.
- * A cell of format 1 ends before the birth time. Further fields can follow that in the same way.
+ * A cell of format 1 ends before the lifetime. Further fields can follow the birth time in the same way.
  */
 const Cell = layout({
   mode: u16,
@@ -55,12 +55,12 @@ const Cell = layout({
   mtimeFraction: u32,
   ctimeSeconds: u32,
   ctimeFraction: u32,
+  lifetime: u16,
   birthSeconds: u32,
   birthFraction: u32,
-  lifetime: u16,
 });
 export const INODE_BYTES = Cell.byteLength;
-const SHORT_BYTES = Cell.birthSeconds.offset;
+const SHORT_BYTES = Cell.lifetime.offset;
 type TimeField = typeof Cell.atimeSeconds;
 
 const encoded = Buffer.alloc(INODE_BYTES);
@@ -89,7 +89,7 @@ export class Inode {
   ctime = EPOCH;
   /** Unknown for an inode of format 1, and for one that a repair has rebuilt. */
   birth: Timestamp | undefined = undefined;
-  /** The verdict on how long a regular file will live, as of its last write. */
+  /** The verdict on how long a regular file will live. */
   lifetime = NO_VERDICT;
 
   constructor(number: number, mode: number) {

@@ -137,11 +137,26 @@ test('kinds that live alike share a group, and a rare one joins its neighbour', 
   expect(groupsOf(0, [20, 900], [16, 900], [12, 900], [11, 900], [5, 900])).toEqual([0, 1, 2, 2, 3]);
 });
 
+test('files that differ only in how they are first written are told apart', () => {
+  const lifetimes = new FileLifetimes(2 ** 14);
+  const verdicts = [];
+  for (let inode = 0; inode < 4000; inode++) {
+    const isBrief = inode % 2 === 1;
+    let verdict = lifetimes.created(inode, 1, Buffer.from(`${inode}`));
+    for (const bytes of isBrief ? [100, 8092] : [8192]) verdict = lifetimes.written(inode, bytes, verdict);
+    lifetimes.resized(inode, 2);
+    lifetimes.removed(inode - (isBrief ? 20 : 1000));
+    verdicts[inode % 2] = explain(verdict);
+  }
+  expect(verdicts[1].group).toBeGreaterThan(verdicts[0].group);
+  expect(verdicts[1].lifeBytes).toBeLessThan(verdicts[0].lifeBytes / 8);
+});
+
 test('memory is bounded, however many kinds of file there are', () => {
   const lifetimes = new FileLifetimes(2 ** 20);
   for (let inode = 2; inode < 2 * MAX_FILES; inode++) {
     lifetimes.created(inode, inode, Buffer.from('file'));
-    lifetimes.written(inode, 4096);
+    lifetimes.written(inode, 4096, 0);
     lifetimes.resized(inode, 1);
   }
   expect(lifetimes.size.files).toBeLessThanOrEqual(MAX_FILES);

@@ -3,7 +3,7 @@
 import { BLOCK_BYTES } from '../../base/size.js';
 import { assignGroups, type Member } from './grouping.js';
 import { shapeOf } from './name-shape.js';
-import { NO_VERDICT, verdictOf } from './verdict.js';
+import { groupOf, NO_VERDICT, verdictOf } from './verdict.js';
 
 export const MAX_FILES = 16_384;
 export const MAX_KINDS = 2048;
@@ -36,11 +36,10 @@ class Kind implements Member {
 }
 
 interface File {
-  readonly directory: number;
-  /** Until its first write. */
-  name: string;
-  /** From its first write on, in the order of `LIKENESSES`. */
-  kinds: Kind[] | undefined;
+  /** In the order of `LIKENESSES`. */
+  readonly kinds: Kind[];
+  /** Until its first write: the key of its closest kind if that write is short. */
+  shortKey: string | undefined;
   blocks: number;
 }
 
@@ -63,29 +62,34 @@ export class FileLifetimes {
     return { files: this.#files.size, kinds: this.#kinds.size };
   }
 
-  created(inode: number, directory: number, name: Buffer | undefined): void {
+  /** Returns the file's first verdict. */
+  created(inode: number, directory: number, name: Buffer | undefined): number {
     if (this.#files.size === MAX_FILES) this.#forgetFiles();
-    this.#files.set(inode, { directory, name: name?.toString('latin1') ?? '', kinds: undefined, blocks: 0 });
+    const { shape, ending } = shapeOf(name?.toString('latin1') ?? '');
+    // No name holds a slash, so these cannot collide.
+    const keys = [`${directory}/${shape}/`, `/${shape}`, `${directory}/${ending}`, `//${ending}`];
+    const kinds = keys.map((key) => this.#kindOf(key));
+    this.#files.set(inode, { kinds, shortKey: `${keys[0]}short`, blocks: 0 });
+    return judge(kinds);
   }
 
-  /** Called before a write. Returns the file's verdict, unless the file is not being followed. */
-  written(inode: number, bytes: number): number | undefined {
+  /** Called before a write, with the file's verdict so far. Each change to that costs index bytes, so only news is returned. */
+  written(inode: number, bytes: number, verdict: number): number {
     this.#traffic += bytes / BLOCK_BYTES;
     this.#elapsedBlocks += bytes / BLOCK_BYTES;
     if (this.#elapsedBlocks >= this.#periodBlocks) this.#regroup();
     const file = this.#files.get(inode);
-    if (file === undefined) return undefined;
-    const kinds = file.kinds ?? this.#sort(file, bytes);
-    const likeness = kinds.findIndex(canJudge);
-    if (likeness < 0) return NO_VERDICT;
-    const { group, isMeasured, octaves } = kinds[likeness]!;
-    return verdictOf(group, likeness, isMeasured ? octaves : undefined);
+    if (file === undefined) return verdict;
+    if (file.shortKey !== undefined && bytes < BLOCK_BYTES) file.kinds[0] = this.#kindOf(file.shortKey);
+    file.shortKey = undefined;
+    const fresh = judge(file.kinds);
+    return verdict === NO_VERDICT || groupOf(fresh) !== groupOf(verdict) ? fresh : verdict;
   }
 
   /** The file has so many blocks now. */
   resized(inode: number, blocks: number): void {
     const file = this.#files.get(inode);
-    if (file?.kinds === undefined || file.blocks === blocks) return;
+    if (file === undefined || file.shortKey !== undefined || file.blocks === blocks) return;
     const gained = blocks - file.blocks;
     for (const kind of file.kinds) {
       kind.liveBlocks += gained;
@@ -98,8 +102,8 @@ export class FileLifetimes {
         if (file.blocks === 0) kind.bornFiles++;
       }
     }
-    const judge = file.kinds.find(canJudge);
-    if (judge !== undefined && gained > 0) judge.weight += gained;
+    const closest = file.kinds.find(canJudge);
+    if (closest !== undefined && gained > 0) closest.weight += gained;
     file.blocks = blocks;
   }
 
@@ -108,14 +112,12 @@ export class FileLifetimes {
     this.#files.delete(inode);
   }
 
-  #sort(file: File, firstWriteBytes: number): Kind[] {
-    if (this.#kinds.size > MAX_KINDS - 4) this.#forgetKinds();
-    const { shape, ending } = shapeOf(file.name);
-    const manner = firstWriteBytes < BLOCK_BYTES ? 'small' : 'whole';
-    // No name holds a slash, so these cannot collide.
-    const keys = [`${file.directory}/${shape}/${manner}`, `/${shape}`, `${file.directory}/${ending}`, `//${ending}`];
-    file.name = '';
-    return (file.kinds = keys.map((key) => this.#kinds.get(key) ?? this.#kinds.set(key, new Kind()).get(key)!));
+  #kindOf(key: string): Kind {
+    let kind = this.#kinds.get(key);
+    if (kind !== undefined) return kind;
+    if (this.#kinds.size === MAX_KINDS) this.#forgetKinds();
+    this.#kinds.set(key, (kind = new Kind()));
+    return kind;
   }
 
   #regroup(): void {
@@ -144,7 +146,7 @@ export class FileLifetimes {
 
   /** The oldest eighth. They leave the count of the living without having died. */
   #forgetFiles(): void {
-    for (const [inode, { kinds = [], blocks }] of this.#files) {
+    for (const [inode, { kinds, blocks }] of this.#files) {
       if (8 * this.#files.size <= 7 * MAX_FILES) return;
       for (const kind of kinds) kind.liveBlocks -= blocks;
       this.#files.delete(inode);
@@ -159,6 +161,13 @@ export class FileLifetimes {
       this.#kinds.delete(key);
     }
   }
+}
+
+function judge(kinds: readonly Kind[]): number {
+  const likeness = kinds.findIndex(canJudge);
+  if (likeness < 0) return NO_VERDICT;
+  const { group, isMeasured, octaves } = kinds[likeness]!;
+  return verdictOf(group, likeness, isMeasured ? octaves : undefined);
 }
 
 function canJudge(kind: Kind): boolean {
