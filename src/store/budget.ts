@@ -99,7 +99,7 @@ export class Budget {
     const splitBytes = 2 * shape.groupBytes + 8 * BLOCK_BYTES + 2 * this.limits.operationBytes;
     // A step and the splits go to one stream, so they need not each start a pair of zones.
     const pairs = Math.ceil((shape.groupBytes + splitBytes) / this.#zoneBytes);
-    this.#splitZones = keepsCopies ? 2 * pairs - this.#indexStepZones + 1 : Math.ceil(splitBytes / this.#zoneBytes);
+    this.#splitZones = keepsCopies ? 2 * pairs - this.#indexStepZones : Math.ceil(splitBytes / this.#zoneBytes);
 
     const journalZones = Math.ceil((this.journalBytes + this.checkpointBytes(this.recordBytes)) / this.#zoneBytes) + 1;
     const overheadZones = ANCHOR_ZONES + BUFFERED_STREAMS + journalZones + this.levels(this.recordBytes).rest;

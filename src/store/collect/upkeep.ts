@@ -24,6 +24,8 @@ const BLOCKS_PER_DRAINED_CHUNK = 8;
 const COMMIT_DRAIN_CHUNKS = 256;
 /** The write buffer may keep this share of the free space empty. */
 const BUFFER_SHARE = 1 / 4;
+/** Emptying it early pays if that frees so many times the zones that it holds. */
+const RELEASE_GAIN = 3;
 
 export class Upkeep {
   readonly #engine: Engine;
@@ -138,15 +140,22 @@ export class Upkeep {
     const engine = this.#engine;
     const { absorption, budget, buffer, log } = engine;
     const spareZones = () => log.zones.freeCount + log.zones.dead.size;
-    if (buffer.chunkCount <= 1 || spareZones() >= engine.levelsWith(engine.bufferBlocks).rest) return;
+    if (buffer.chunkCount <= 1 || log.zones.freeCount >= engine.levelsWith(engine.bufferBlocks).rest) return;
     const least = engine.levelsWith(0).rest;
     const affordable = least + budget.zonesFor(Math.max(0, freeBytes(engine)) * BUFFER_SHARE) - 1;
     const wanted = absorption.pays ? Math.min(engine.levelsWith(engine.bufferBlocks).rest, affordable) : 0;
     for (let steps = 0; steps < CATCH_UP_STEPS; steps++) {
       const isShort = engine.levels.rest > Math.max(least, wanted, spareZones());
       if (isShort && buffer.chunkCount > 1) this.drainTo(buffer.blockCount - 1);
-      else if (spareZones() >= wanted || !this.#collectAtLeisure()) return;
+      else if (spareZones() >= wanted || !this.#collectAtLeisure()) return this.#releaseForBuffer();
     }
+  }
+
+  /** The zones that were won serve the buffer only after a commit. That empties it, so it is best made while it is small. */
+  #releaseForBuffer(): void {
+    const { absorption, budget, buffer, log } = this.#engine;
+    const heldZones = budget.zonesFor(buffer.blockCount * BLOCK_BYTES);
+    if (absorption.pays && log.zones.dead.size > RELEASE_GAIN * heldZones) this.#committer.release();
   }
 
   /** Collects in step with the writers, while free zones are low. Collecting any earlier would only copy more. */
