@@ -11,6 +11,8 @@ import { overheadPerPiece } from './summary.js';
 
 /** What a zone's entry takes when encoded, at most. */
 export const ZONE_ENTRY_BYTES = 32;
+/** After so many resets, a zone waits until the other free ones have been used as much. */
+export const RESETS_PER_TURN = 16;
 
 function newSegment(zone: number): Segment {
   return {
@@ -38,9 +40,13 @@ export class ZoneTable {
   readonly #now: () => number;
   readonly #isWorn: (zone: number) => boolean;
   readonly #changed = new Set<Segment>();
-  /** The last one freed is the next one used, which keeps a sparse image small. Drives level their own wear. */
+  /** The last one freed is the next one used, which keeps a sparse image small, until it has had its turn. */
   #free: Segment[] = [];
+  /** Whether the free zones that have had the most turns come first. */
+  #isInTurn = true;
   unusableCount = 0;
+  /** Set while cold data is being moved, which gives a worn zone a rest. */
+  prefersWorn = false;
 
   constructor(geometry: Geometry, now: () => number, isWorn: (zone: number) => boolean) {
     this.#now = now;
@@ -64,6 +70,7 @@ export class ZoneTable {
     this.#geometry = geometry;
     this.segments = this.segments.concat(added);
     this.#free = added.reverse().concat(this.#free);
+    this.#isInTurn = false;
   }
 
   /** The address of the zone's first block. */
@@ -82,8 +89,10 @@ export class ZoneTable {
   }
 
   allocate(stream: number, now: number): Segment {
+    if (!this.#isInTurn) this.#free.sort((one, other) => turnsOf(other) - turnsOf(one));
+    this.#isInTurn = true;
     if (this.freeCount > 0 && this.#isWorn(this.#free.at(-1)!.zone)) this.dropWornFree();
-    const segment = this.#free.pop();
+    const segment = this.prefersWorn && !this.#isWorn(this.#free[0]?.zone ?? 0) ? this.#free.shift() : this.#free.pop();
     if (segment === undefined) throw new DeviceError(Status.Full, 'no free zone is left');
     this.#changed.add(segment);
     return Object.assign(segment, { stream, overheadBytes: 0, createdAt: now, appendedAt: now, open: true });
@@ -134,6 +143,7 @@ export class ZoneTable {
   /** The zone is empty on the device. */
   makeFree(segment: Segment): void {
     Object.assign(segment, { stream: Stream.Free, writtenBlocks: 0, liveBytes: 0, open: false });
+    this.#isInTurn &&= turnsOf(segment) <= turnsOf(this.#free.at(-1) ?? segment);
     this.#free.push(segment);
   }
 
@@ -196,4 +206,8 @@ export class ZoneTable {
       if (segment.stream === Stream.Twin && segment.twin === undefined) segment.stream = Stream.Free;
     }
   }
+}
+
+function turnsOf({ generation }: Segment): number {
+  return Math.floor(generation / RESETS_PER_TURN);
 }

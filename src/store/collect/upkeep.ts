@@ -11,6 +11,7 @@ import { MAX_PENDING_FILLS } from '../objects/pending-fills.js';
 import { MAX_PENDING_FREES } from '../objects/pending-frees.js';
 import { freeBytes, isIndexBloated } from '../space.js';
 import type { Collector } from './collector.js';
+import { WearLeveller } from './wear-leveller.js';
 
 /** The most that an operation does, beyond its own share, to shrink the write buffer or to win zones for it. */
 const CATCH_UP_STEPS = 8;
@@ -32,6 +33,7 @@ export class Upkeep {
   readonly #committer: Committer;
   readonly #collector: Collector;
   readonly #mender: Mender;
+  readonly #leveller: WearLeveller;
   /** Collector steps that writers have run up. */
   #owedSteps = 0;
   #paidBlocks: number;
@@ -42,6 +44,7 @@ export class Upkeep {
     this.#committer = committer;
     this.#collector = collector;
     this.#mender = new Mender(engine, committer, collector);
+    this.#leveller = new WearLeveller(engine, collector);
     this.#paidBlocks = engine.log.appendedBlocks;
     this.#pacedRequestBytes = engine.counters.requestedBytes;
   }
@@ -73,7 +76,7 @@ export class Upkeep {
   /** One step of the work that nobody waits for. Returns whether there was any. */
   idle(): boolean {
     const { fills, frees, index } = this.#engine;
-    const isUnfinished = frees.count + fills.count > 0 || this.#committer.hasCheckpointStep;
+    const isUnfinished = frees.count + fills.count > 0 || this.#committer.hasCheckpointStep || this.#leveller.hasStep();
     if (!this.#committer.hasCheckpointStep && this.mend()) return true;
     if (!isUnfinished && this.#zoneOfStrandedTail() === undefined && !index.cleanser.poll()) return false;
     this.settle();
@@ -84,6 +87,9 @@ export class Upkeep {
     else if (stranded !== undefined) {
       if (!this.#collector.isBusy) this.#collector.begin(stranded);
       this.#collect(false);
+    } else if (this.#leveller.hasStep()) {
+      this.#committer.changed();
+      this.#leveller.step();
     } else if (index.cleanser.step()) this.#committer.changed();
     return true;
   }
