@@ -87,3 +87,42 @@ test.each(['version-1-full-unmounted', 'version-1-full-killed'])('%s can be over
   expect(all - freeBlocks).toBeLessThan(4);
   expect(volume.logged).toEqual([]);
 });
+
+test.each(['version-1', 'version-1-unmounted', 'version-1-full-unmounted'])(
+  '%s gains second copies in the background as room allows, through power cuts',
+  (name) => {
+    const random = new Random(3);
+    const volume = new Volume(inMemory(name)).mount({ atime });
+    const copies = () => volume.store.stats().copies;
+    if (name.includes('full')) {
+      volume.idle();
+      expect(copies().state).toBe('no-room');
+      volume.fs.setattr(volume.fs.lookup(ROOT, Buffer.from('large')).number, { size: 2 ** 20 });
+      volume.fs.fsync();
+    }
+    const contents = listing(volume.fs);
+    let cuts = 0;
+    for (; copies().state !== 'whole'; cuts++) {
+      expect(copies().singleBytes).toBeGreaterThan(0);
+      let left = 2 * cuts;
+      volume.device.onCommand = () => (left-- === 0 ? 'cut' : undefined);
+      try {
+        volume.idle();
+        volume.fs.fsync();
+      } catch (error) {
+        if (!(error instanceof PowerCut)) throw error;
+      }
+      volume.device.onCommand = undefined;
+      volume.device.powerCut(random);
+      volume.mount({ atime });
+    }
+    expect(cuts).toBeGreaterThan(3);
+    volume.finish();
+    for (const { zone, stream } of volume.store.zones()) {
+      if (stream.startsWith('class') || stream === 'free') continue;
+      const harmed = new Volume(volume.device.clone());
+      harmed.device.breakZone(zone, 'offline');
+      expect(listing(harmed.mount({ atime, readOnly: true }).fs)).toEqual(contents);
+    }
+  },
+);
