@@ -137,6 +137,7 @@ export class Store implements ObjectStore {
     const { buffer, index, map } = this.engine;
     const neededBytes = Math.max(BLOCK_BYTES, this.cellCharge * cellBytes);
     this.#makeRoom(neededBytes);
+    if (intent !== 'keep' && this.#upkeep.isStarved) throw new Refusal('ENOSPC');
     const margin = intent === 'grow' ? 0 : marginBytes(this.engine);
     if (intent !== 'keep' && freeBytes(this.engine) + margin < neededBytes) throw new Refusal('ENOSPC');
 
@@ -308,7 +309,8 @@ export class Store implements ObjectStore {
   fit(object: number, offset: number, length: number): number {
     const { fills, frees } = this.engine;
     if (frees.count + fills.count > 0 && !this.#readOnly) this.#makeRoom(2 * length + 2 * BLOCK_BYTES);
-    return this.#writer.fit(object, offset, length);
+    if (this.#upkeep.isStarved && !this.#readOnly) this.#makeRoom(length);
+    return this.#upkeep.isStarved ? 0 : this.#writer.fit(object, offset, length);
   }
 
   write(object: number, offset: number, data: Buffer, onAccepted?: () => void, traits = DEFAULT_TRAITS): number {

@@ -221,7 +221,14 @@ test.each(['offline', 'read-only'])('a full volume with 32 of 256 zones %s can b
     const candidates = zonesOf(volume.unmount(), ({ stream }) => isClass(stream) || stream === Stream.Free);
     for (let count = 0; count < 32; count++)
       volume.device.breakZone(candidates.splice(random.below(candidates.length), 1)[0], state);
-    volume.mount(QUIET).removeAll();
+    volume.mount(QUIET);
+    // What dies in a worn zone gives no room back, so overwrites use up the rest.
+    const overwrite = () => {
+      for (const file of files)
+        for (const block of [0, 20]) volume.fs.write(file, block * BLOCK, random.bytes(20 * BLOCK));
+    };
+    expect(errnoOf(overwrite)).toBe('ENOSPC');
+    volume.removeAll();
     volume.idle();
     const before = files.length;
     expect(fill('new')).toBe('ENOSPC');

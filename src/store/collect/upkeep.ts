@@ -28,7 +28,14 @@ const BUFFER_SHARE = 1 / 4;
 /** Emptying it early pays if that frees so many times the zones that it holds. */
 const RELEASE_GAIN = 3;
 
+/** What a deletion may take, above the reserve for a commit. */
+const DELETING_ZONES = 2;
+
+class Exhausted extends Refusal {}
+
 export class Upkeep {
+  /** No zone can be freed, as where many have worn out. What is left serves only operations that add nothing. */
+  isStarved = false;
   readonly #engine: Engine;
   readonly #committer: Committer;
   readonly #collector: Collector;
@@ -51,6 +58,17 @@ export class Upkeep {
 
   /** Returns once an operation may start, with `neededBytes` free if pending frees can give that. */
   makeRoom(neededBytes: number): void {
+    this.isStarved = false;
+    try {
+      this.#makeRoom(neededBytes);
+    } catch (error) {
+      const { levels, log } = this.#engine;
+      this.isStarved = error instanceof Exhausted;
+      if (!this.isStarved || log.zones.freeCount < levels.commit + DELETING_ZONES) throw error;
+    }
+  }
+
+  #makeRoom(neededBytes: number): void {
     const { buffer, fills, frees } = this.#engine;
     // Writers must not outrun a commit that is due.
     const isDueSoon = buffer.chunkCount > COMMIT_DRAIN_CHUNKS && this.#committer.isRunNearlyLong;
@@ -267,5 +285,5 @@ export class Upkeep {
 }
 
 function exhausted(): Refusal {
-  return new Refusal('ENOSPC', 'no zone can be freed; check the volume with `varve fsck`');
+  return new Exhausted('ENOSPC', 'no zone can be freed; check the volume with `varve fsck`');
 }
