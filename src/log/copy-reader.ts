@@ -2,6 +2,7 @@
 // volume when the anchor is lost.
 import { ByteWriter } from '../base/codec.js';
 import { unlessDamaged, verify } from '../base/errors.js';
+import { MAX_STORED_COUNT } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import { type AnchorContents, decodeAnchor, isAnchorRecord } from './anchor.js';
 import { COPY_CHAIN, Frame, FRAME_PAYLOAD_BYTES, isFrame, type RunPointer } from './frame.js';
@@ -12,7 +13,6 @@ import { Medium } from './medium.js';
 
 /** Far more than a run holds. */
 const MAX_RUN_FRAMES = 2 ** 14;
-const MAX_SEQUENCE = 2 ** 47;
 
 export interface CopyContents extends JournalEnd {
   /** The journal's runs below this number were flushed, and are all in the chain. */
@@ -51,7 +51,7 @@ export function readCopy(
     ({ zoneCount } = cursor.position);
     takeRun?.(payload.view());
   }
-  verify(Math.max(secured, sequence, copyEnd) <= MAX_SEQUENCE, 'a copy of the journal has an impossible number');
+  verify(Math.max(secured, sequence, copyEnd) <= MAX_STORED_COUNT, 'a copy of the journal has an impossible number');
   return {
     zones: [...cursor.zones].slice(0, zoneCount),
     mount: start.mount,

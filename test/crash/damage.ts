@@ -1,4 +1,5 @@
 // Volumes with known contents, and the ways in which a drive spoils them.
+import assert from 'node:assert/strict';
 import { Random } from '../../src/base/random.js';
 import { readAnchor } from '../../src/log/anchor.js';
 import { readJournal } from '../../src/log/journal-reader.js';
@@ -7,6 +8,7 @@ import { isClass, Stream } from '../../src/log/segment.js';
 import type { MemoryDevice } from '../../src/zns/memory-device.js';
 import type { Model } from '../fs/model.js';
 import { formatTiny, pickPolicies } from '../fs/settings.js';
+import type { Volume } from '../fs/volume.js';
 import { Workload } from '../fs/workload.js';
 
 export interface Specimen {
@@ -28,7 +30,7 @@ export function makeSpecimen(seed: number, withCopies = seed % 4 === 3 || seed %
   volume.unmount().mount(pickPolicies(random));
   workload.remounted();
   // All steps from here on can be undone, since damage may take back the last commit.
-  workload.model.makeDurable = () => {};
+  workload.model.keepsHistory = true;
   workload.run(300);
   const crashed = seed % 2 === 0;
   if (crashed) {
@@ -63,6 +65,22 @@ export function readBlock(device: MemoryDevice, address: number): Buffer {
   const block = Buffer.alloc(4096);
   device.read(address, block);
   return block;
+}
+
+/** `way` is `offline`, `zeroed` or `rubbish`. */
+export function destroy(device: MemoryDevice, zone: number, way: string) {
+  const random = new Random(zone);
+  if (way === 'offline') return device.breakZone(zone, 'offline');
+  for (let offset = 0; offset < device.report(zone).writtenBlocks; offset++) {
+    const spoil = (block: Buffer) => (way === 'zeroed' ? block.fill(0) : block.set(random.bytes(block.length)));
+    device.corrupt(zone * device.geometry.zoneSizeBlocks + offset, spoil);
+  }
+}
+
+export function scrub(volume: Volume) {
+  for (const steps = volume.store.checkCopies(); !steps.next().done;);
+  volume.idle();
+  assert.deepEqual(volume.store.stats().copies, { state: 'whole', singleBytes: 0 });
 }
 
 const BLOCK_HARMS = ['flipped', 'zeroed', 'misplaced', 'unreadable'] as const;

@@ -1,14 +1,19 @@
 // One seed is one volume's life: a random workload, cut short again and again at a random device command.
 // After each cut the volume must be clean, and equal the model after a prefix that holds all that was durable.
+// Some cuts also take a zone of metadata, and later ones fall while its second copy is being made again.
 import assert from 'node:assert/strict';
 import { Refusal, UserError } from '../../src/base/errors.js';
 import { Random } from '../../src/base/random.js';
 import { ROOT } from '../../src/fs/filesystem.js';
+import { readAnchor } from '../../src/log/anchor.js';
+import { Medium } from '../../src/log/medium.js';
+import { isIndex, Stream } from '../../src/log/segment.js';
 import { type Command, type Fault, PowerCut } from '../../src/zns/memory-device.js';
 import { matchPrefix } from '../fs/comparison.js';
 import { formatBySeed, hasLargeZones, pickPolicies } from '../fs/settings.js';
 import { errnoOf, type Volume } from '../fs/volume.js';
 import { Workload } from '../fs/workload.js';
+import { destroy, scrub } from './damage.js';
 
 export const CUTS_PER_SEED = 100;
 
@@ -19,6 +24,7 @@ export function newTally() {
     inRecovery: 0,
     whileFull: 0,
     amongCheckpointSteps: 0,
+    whileHealing: 0,
     losingOperations: 0,
     atWrite: 0,
     atFlush: 0,
@@ -27,6 +33,7 @@ export function newTally() {
     /** These come on top. */
     kills: 0,
     failedCommands: 0,
+    lostZones: 0,
     /** What the mounts after them found. */
     carriedTails: 0,
     strandedTails: 0,
@@ -65,6 +72,8 @@ class Life {
   readonly #volume: Volume;
   readonly #workload: Workload;
   #emptyBlocks = 0;
+  /** A zone has been lost, and no scrub has finished since. */
+  #isHarmed = false;
   /** The command that met the fault, once one has. */
   #struck: Command | undefined;
 
@@ -86,11 +95,16 @@ class Life {
     const random = this.#random;
     const volume = this.#volume;
     if (random.chance(0.25)) this.#reachCheckpointSteps();
+    const { model } = this.#workload;
+    const losesZone = !this.#isHarmed && volume.store.stats().copies.state === 'whole' && random.chance(0.1);
+    // The newest commits may go with the zone, so the model must be able to undo them.
+    model.keepsHistory = losesZone;
     const fault = this.#arm(random.pick([3, 6, 6, 12, 12, 60]));
     let isRemounting = false;
     this.#survive(() => {
+      if (this.#isHarmed && random.chance(0.5)) this.#heal();
       while (this.#struck === undefined) {
-        if ((isRemounting = random.chance(0.005))) this.#remount();
+        if ((isRemounting = !losesZone && random.chance(0.005))) this.#remount();
         else this.#workload.step();
       }
     });
@@ -99,12 +113,16 @@ class Life {
     const isCut = this.#stop(fault);
     if (isCut && isFull) this.#tally.whileFull++;
     if (isCut && !isRemounting && volume.store.engine.index.hasSlices) this.#tally.amongCheckpointSteps++;
+    if (isCut && this.#isHarmed) this.#tally.whileHealing++;
+    model.keepsHistory = false;
+    if (losesZone) this.#loseZone();
     this.#recover();
     volume.logged.length = 0;
   }
 
   end() {
     const volume = this.#volume;
+    if (this.#isHarmed) this.#heal();
     volume.removeAll();
     for (const name of volume.fs.listxattr(ROOT)) volume.fs.removexattr(ROOT, name);
     volume.idle();
@@ -140,6 +158,24 @@ class Life {
     for (let steps = 0; steps < 200 && !index.hasSlices; steps++) this.#workload.step();
   }
 
+  #loseZone() {
+    const { device, store } = this.#volume;
+    // A cut between the writes to the two anchor zones leaves the newest record in one.
+    const streams: number[] = [Stream.Twin, Stream.Journal];
+    if (readAnchor(new Medium(device)).zones.length === 2) streams.push(Stream.Anchor);
+    const { segments } = store.engine.log.zones;
+    const { zone } = this.#random.pick(segments.filter(({ stream }) => isIndex(stream) || streams.includes(stream)));
+    destroy(device, zone, this.#random.pick(['zeroed', 'rubbish']));
+    this.#isHarmed = true;
+    this.#tally.lostZones++;
+  }
+
+  #heal() {
+    scrub(this.#volume);
+    this.#volume.fs.fsync();
+    this.#isHarmed = false;
+  }
+
   #remount() {
     this.#volume.unmount();
     this.#workload.model.makeDurable();
@@ -157,7 +193,7 @@ class Life {
       else if (this.#stop(fault)) this.#tally.inRecovery++;
     }
     volume.device.onCommand = undefined;
-    volume.assertClean();
+    if (!this.#isHarmed) volume.assertClean();
     const { frees, log } = volume.mount(pickPolicies(random)).store.engine;
     this.#tally.carriedTails += log.streams.filter(({ tailBytes }) => tailBytes > 0).length;
     this.#tally.strandedTails += log.stranded.count;

@@ -7,29 +7,14 @@ import { isClass, Stream } from '../../src/log/segment.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
 import { BLOCK } from '../fs/model.js';
 import { errnoOf, geometryOf, TINY_SHAPE, Volume } from '../fs/volume.js';
-import { makeSpecimen } from './damage.js';
+import { destroy, makeSpecimen, scrub } from './damage.js';
 import { readAll } from './damage-trial.js';
 
 const WAYS = ['offline', 'zeroed', 'rubbish'];
 const QUIET = { atime: 'noatime' };
 
-function destroy(device, zone, way) {
-  const random = new Random(zone);
-  if (way === 'offline') return device.breakZone(zone, 'offline');
-  for (let offset = 0; offset < device.report(zone).writtenBlocks; offset++) {
-    const spoil = (block) => (way === 'zeroed' ? block.fill(0) : block.set(random.bytes(BLOCK)));
-    device.corrupt(zone * device.geometry.zoneSizeBlocks + offset, spoil);
-  }
-}
-
 const zonesOf = (volume, accepts) => volume.store.engine.log.zones.segments.filter(accepts).map(({ zone }) => zone);
 const holdsMetadata = ({ stream }) => !isClass(stream) && stream !== Stream.Free && stream !== Stream.Unusable;
-
-function scrub(volume) {
-  for (const steps = volume.store.checkCopies(); !steps.next().done;);
-  volume.idle();
-  expect(volume.store.stats().copies).toEqual({ state: 'whole', singleBytes: 0 });
-}
 
 describe.each([
   ['an unmount', 3],

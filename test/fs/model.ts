@@ -33,6 +33,8 @@ export class Model {
   nodes = new Map<number, Node>();
   /** For each step that may not be durable yet, the nodes as they were before it. */
   history: { time: number; before: Map<number, Node | undefined> }[] = [];
+  /** While this is set, nothing counts as durable. */
+  keepsHistory = false;
   readonly #now: () => number;
 
   constructor(now: () => number) {
@@ -51,7 +53,7 @@ export class Model {
   }
 
   makeDurable(upToTime = Infinity) {
-    this.history = this.history.filter(({ time }) => time > upToTime);
+    if (!this.keepsHistory) this.history = this.history.filter(({ time }) => time > upToTime);
   }
 
   dropOrphans() {
