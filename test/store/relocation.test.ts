@@ -103,6 +103,16 @@ it('leaves a zone alone whose small pieces are all live', () => {
   expect(rig.extentOf(0).zone).toBe(zone);
 });
 
+it('frees an open zone on request once all of it is dead', () => {
+  const rig = new Ledger();
+  rig.putNoise(0, 3);
+  const { zone } = rig.extentOf(0);
+  rig.clear(0, 3);
+  rig.sync();
+  for (const step = rig.store.collect(); !step().done;);
+  expect(rig.store.zones()[zone].resets).toBe(1);
+});
+
 it('copies a compressed piece as it is, and keeps its age', () => {
   const rig = new Ledger();
   rig.putInBlock(0, Buffer.alloc(BLOCK, 'some text '));

@@ -82,6 +82,35 @@ describe.each(Object.keys(FATES))('a tail whose block %s', (fate) => {
   });
 });
 
+it.each([0, 2])('goes on after a crash where its tail ends, with %i whole blocks before it', (wholeBlocks) => {
+  const rig = new Ledger();
+  rig.putNoise(0, wholeBlocks);
+  rig.putNoise(10, 1, 500);
+  rig.sync();
+  rig.device.loseUnflushed();
+  rig.recover();
+  rig.putNoise(11, 1, 500);
+  expect(rig.extentOf(10)).toMatchObject({ blockCount: 2, storedBytes: 1000 });
+});
+
+it('leaves a zone that has lost committed blocks, and still has its tail', () => {
+  const rig = new Ledger();
+  rig.putNoise(0, 2);
+  rig.putNoise(2, 1, 500);
+  rig.sync();
+  rig.remount();
+  rig.putNoise(3, 1, 500);
+  rig.sync();
+  const { zone } = rig.extentOf(0);
+  rig.device.reset(zone);
+  rig.device.restart();
+  rig.open();
+  rig.clear(0, 3);
+  rig.putNoise(4, 1);
+  expect(rig.extentOf(4).zone).not.toBe(zone);
+  rig.verify();
+});
+
 it('keeps a tail whose zone lost its reset, and so holds older blocks', () => {
   const rig = new Ledger();
   rig.putNoise(0, 15);
