@@ -16,10 +16,14 @@ const SAMPLE_INTERVAL_BYTES = 256;
 function sampleOf(bytes: Buffer, start: number): number {
   let [sample, end] = [1, start + BLOCK_BYTES];
   for (let at = start + SAMPLE_INTERVAL_BYTES; at <= end; at += SAMPLE_INTERVAL_BYTES) {
-    sample = mix(sample, bytes.readInt32LE(at - 4));
+    sample = mix(sample, wordBefore(bytes, at));
   }
-  while (end > start + 8 && bytes.readInt32LE(end - 4) === 0) end -= 4;
-  return mix(mix(sample, bytes.readInt32LE(end - 8)), bytes.readInt32LE(end - 4));
+  while (end > start + 8 && wordBefore(bytes, end) === 0) end -= 4;
+  return mix(mix(sample, wordBefore(bytes, end - 4)), wordBefore(bytes, end));
+}
+
+function wordBefore(bytes: Buffer, end: number): number {
+  return bytes[end - 4]! | (bytes[end - 3]! << 8) | (bytes[end - 2]! << 16) | (bytes[end - 1]! << 24);
 }
 
 function mix(sample: number, word: number): number {

@@ -104,3 +104,14 @@ it('wins zones for a large buffer on a used volume, but only while that absorbs 
   expect(overwrite(3 * blocks, blocks)).toBeLessThan(400);
   expect(overwrite(8000, 800)).toBeGreaterThan(700);
 });
+
+it('lets a file that is written in order pass once it has outgrown the buffer, so that others can stay', () => {
+  const { rig, object, stats } = withBuffer(256);
+  const small = rig.newObject();
+  rig.write(object, 0, 1, 600);
+  rig.write(small, 0, 2, 100);
+  rig.write(object, 600, 1, 2000);
+  expect(stats().buffer.waitingBytes).toBeLessThanOrEqual((100 + 32) * BLOCK);
+  rig.change((store) => store.discardAll(small, 100));
+  expect([stats().savings.absorbedBytes, rig.read(object, 0), rig.read(object, 2599)]).toEqual([100 * BLOCK, 1, 1]);
+});

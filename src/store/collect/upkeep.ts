@@ -129,7 +129,7 @@ export class Upkeep {
   /** Drains the write buffer down to so many blocks. It never commits, so a commit can call it. */
   drainTo(blocks: number): void {
     const { buffer, drain, index, log } = this.#engine;
-    while (buffer.blockCount > blocks) {
+    while (buffer.blockCount > blocks || buffer.hasPassing) {
       drain.step();
       while (index.sectors.hasWork && this.#canWriteIndex()) index.sectors.step();
       if (log.unflushed.bytes > MAX_UNFLUSHED_BYTES) log.flush();

@@ -13,6 +13,8 @@ import type { Slot, WaitingChunk } from './write-buffer.js';
 
 /** An append this small leaves room for several more, so its block is better grown than compressed each time. */
 const SMALL_APPEND_SHARE = 1 / 4;
+/** One whole block in 256 ends in a zero by chance. Trimming so little would only break its span. */
+const LEAST_TRIM_BYTES = 16;
 
 export class Drain {
   readonly #engine: Engine;
@@ -39,7 +41,9 @@ export class Drain {
       const slot = slots[position]!;
       const entry = map.entries[position]!;
       const old = hasBit(current, position) ? chunk.read(position, this.#old) : undefined;
-      const length = trimmedLength(slot.bytes);
+      const trimmed = trimmedLength(slot.bytes);
+      const length =
+        slot.askedBytes === BLOCK_BYTES && trimmed > BLOCK_BYTES - LEAST_TRIM_BYTES ? BLOCK_BYTES : trimmed;
       if (length > 0) {
         if (this.#store(waiting, position, length, old?.state === State.Stored ? old : undefined))
           changed |= 1 << position;

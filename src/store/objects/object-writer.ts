@@ -9,6 +9,7 @@ import { marginBytes, spaceOf, spareBlocks } from '../space.js';
 import { countBits, lowestBit } from './bits.js';
 import type { ObjectReader } from './object-reader.js';
 import { REQUEST_CHUNKS } from './pending-frees.js';
+import { Streaks } from './streaks.js';
 import type { Slot } from './write-buffer.js';
 
 export class ObjectWriter {
@@ -18,6 +19,7 @@ export class ObjectWriter {
   readonly #tail = Buffer.alloc(BLOCK_BYTES);
   /** For each chunk of a write: the positions that have an entry. */
   readonly #mapped: number[] = [];
+  readonly #streaks = new Streaks();
   /** Where the last write ended. */
   #lastObject = 0;
   #lastBlock = 0;
@@ -65,6 +67,9 @@ export class ObjectWriter {
     this.#lastObject = object;
     this.#lastBlock = endBlock - 1;
     counters.requestedBytes += data.length;
+    if (this.#streaks.follow(object, offset, data.length) > this.#engine.bufferBlocks * BLOCK_BYTES) {
+      buffer.letPass(object, Math.floor((offset + data.length) / BLOCK_BYTES), 2 * (endBlock - firstBlock));
+    }
     return gained;
   }
 

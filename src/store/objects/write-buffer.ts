@@ -52,6 +52,8 @@ export class WriteBuffer {
   readonly #freeSlots: Slot[] = [];
   /** What the file that is leaving had when its turn came, last chunk first. */
   #leaving: WaitingChunk[] = [];
+  /** Those that go before all others, last chunk first. */
+  #passing: WaitingChunk[] = [];
 
   constructor(chunkBlocks: number) {
     this.#chunkBlocks = chunkBlocks;
@@ -119,8 +121,23 @@ export class WriteBuffer {
     return askedBytes;
   }
 
+  /** Has about so many of a file's blocks leave at once, the first written first, in chunks that end by `endBlock`. */
+  letPass(object: number, endBlock: number, blocks: number): void {
+    this.#passing = [];
+    for (const chunk of this.#files.get(object)!.chunks.values()) {
+      if (chunk.start + this.#chunkBlocks > endBlock || this.#passing.length * this.#chunkBlocks >= blocks) break;
+      this.#passing.unshift(chunk);
+    }
+  }
+
+  get hasPassing(): boolean {
+    while (this.#passing.at(-1)?.bits === 0) this.#passing.pop();
+    return this.#passing.length > 0;
+  }
+
   /** The chunk whose turn it is to leave. There must be one. */
   next(): WaitingChunk {
+    if (this.hasPassing) return this.#passing.at(-1)!;
     while (this.#leaving.at(-1)?.bits === 0) this.#leaving.pop();
     if (this.#leaving.length === 0) {
       const oldest = this.#files.values().next().value!;
