@@ -14,7 +14,7 @@ import {
   PAGE_CHARACTERS,
   PAGE_ITEMS,
 } from './protocol.js';
-import { completeExtent, completeStats } from './release.js';
+import { completeExtent, completeStats, UNKNOWN_LIFETIME } from './release.js';
 import { canonicalPath, type Mount, mountHolding } from '../mount-table.js';
 import { describeErrno, lastErrno } from '../errno.js';
 import type { LiveOptions } from '../settings.js';
@@ -22,6 +22,12 @@ import type { LiveOptions } from '../settings.js';
 export class DeadMount extends UserError {
   constructor(directory: string) {
     super(`the daemon of ${directory} is gone; clear its mount with \`varve umount\`, then mount again`);
+  }
+}
+
+class OlderDaemon extends UserError {
+  constructor(directory: string) {
+    super(`the daemon of ${directory} is from an older varve; unmount it, and mount again`);
   }
 }
 
@@ -81,7 +87,12 @@ export class ControlClient {
   }
 
   lifetime(path: string): Answers['lifetime'] {
-    return this.#ask('lifetime', [], path);
+    try {
+      return this.#ask('lifetime', [], path);
+    } catch (error) {
+      if (error instanceof OlderDaemon) return UNKNOWN_LIFETIME;
+      throw error;
+    }
   }
 
   /** Each call of the result does one bounded step. Only for root and the user who mounted. */
@@ -131,6 +142,7 @@ export class ControlClient {
   }
 
   #failure(code: string, path: string): UserError {
+    if (code === 'ENOTSUP' || code === 'EOPNOTSUPP') return new OlderDaemon(this.mount.directory);
     const isGone = code === 'ENOTCONN' || code === 'ECONNABORTED';
     return isGone ? new DeadMount(this.mount.directory) : new UserError(this.#explain(code, path));
   }
@@ -148,9 +160,6 @@ export class ControlClient {
         return `${path} gave an I/O error; the daemon's log has the cause`;
       case 'ECANCELED':
         return `another scrub of ${directory} has taken over; wait for that one`;
-      case 'ENOTSUP':
-      case 'EOPNOTSUPP':
-        return `the daemon of ${directory} is from an older varve; unmount it, and mount again`;
       default:
         return `cannot ask about ${path}: ${describeErrno(code)}`;
     }

@@ -2,7 +2,9 @@
 import { BLOCK_BYTES } from '../../base/size.js';
 import type { Extent, ZoneStats } from '../../store/stats.js';
 import { wearOf } from '../../store/wear.js';
-import type { MountStats } from './protocol.js';
+import type { Answers, MountStats } from './protocol.js';
+
+export const UNKNOWN_LIFETIME: Answers['lifetime'] = { group: 1, likeness: null, lifeBytes: null };
 
 export function completeStats(stats: MountStats, listZones: () => ZoneStats[]): MountStats {
   if (stats.format !== undefined) return stats;
