@@ -10,9 +10,16 @@ import { childValue } from '../../dist/index/tree.js';
 
 /** A record that changes nothing: it patches the four zeros with which a leaf's first chunk begins. */
 export const IDLE_RECORD = Buffer.from([3, 0, 0, 4, 0, 0, 0, 0]);
-const IDLE_PAGE = Buffer.alloc(BLOCK_BYTES, IDLE_RECORD);
+/** What a node gathers on average, when the delayed-write buffer has room for more. */
+const BUFFERED_NODE_BYTES = 1024;
 /** How a node's log is shared among its sectors, for each number of them. */
 const SECTOR_SHARES = [[1], [0.9, 0.1], [0.8, 0.15, 0.05], [0.75, 0.15, 0.06, 0.04]];
+
+/** Records that leave a leaf of so many cells as it was. They need room for their own length in it. */
+interface IdleRecords {
+  readonly bytes: Buffer;
+  readonly leastCells: number;
+}
 
 type Key = [high: number, low: number];
 
@@ -24,6 +31,7 @@ interface Level {
   nodeLimitBytes: number;
   nodeLimit: number;
   imageBytes: number;
+  agedNodes: boolean[];
   nodes: GroupContents['nodes'][number][];
 }
 
@@ -38,6 +46,11 @@ export function leavesOf({ parts: { table } }: LoggedIndex): Uint32Array {
 }
 
 export class AgedTree {
+  /** False for cells that came in ascending order, whose leaves are full and have no logs. */
+  isAging = true;
+  readonly #idle: IdleRecords;
+  readonly #idlePage: Buffer;
+  readonly #agedLeaves: number[] = [];
   readonly #index: LoggedIndex;
   readonly #random: Random;
   readonly #levels: Level[] = [];
@@ -46,7 +59,9 @@ export class AgedTree {
   #page = 0;
   #pageUsedBytes = BLOCK_BYTES;
 
-  constructor(index: LoggedIndex, random: Random) {
+  constructor(index: LoggedIndex, random: Random, idle: IdleRecords = { bytes: IDLE_RECORD, leastCells: 1 }) {
+    this.#idle = idle;
+    this.#idlePage = Buffer.alloc(BLOCK_BYTES, idle.bytes);
     this.#index = index;
     this.#random = random;
     this.#add(1, 0, 0, childValue(index.tree.root));
@@ -67,15 +82,15 @@ export class AgedTree {
       if (isRoot) tree.reroot(id);
     }
     if (this.#pageUsedBytes < BLOCK_BYTES) parts.medium.release(this.#page, BLOCK_BYTES - this.#pageUsedBytes);
-    const leaves = leavesOf(this.#index);
-    while (parts.records.bytes < recordBytes) {
-      parts.records.add(leaves[this.#random.below(leaves.length)]!, IDLE_RECORD, IDLE_RECORD.length);
+    const [leaves, { bytes }] = [this.#agedLeaves, this.#idle];
+    while (parts.records.bytes < Math.min(recordBytes, leaves.length * BUFFERED_NODE_BYTES)) {
+      parts.records.add(this.#random.pick(leaves), bytes, bytes.length);
     }
   }
 
   /** What is split in half when it is full, and grows at random, is 69% full on average. */
   #drawFill(): number {
-    return 1 / (1 + this.#random.fraction());
+    return this.isAging ? 1 / (1 + this.#random.fraction()) : 1;
   }
 
   #add(level: number, high: number, low: number, value: Buffer): void {
@@ -94,7 +109,7 @@ export class AgedTree {
     const [frame, images] = [Buffer.alloc(shape.nodeBytes), Buffer.alloc(shape.groupBytes)];
     node.clearNode(frame, level);
     const limits = { nodeLimitBytes: frame.length, nodeLimit: nodesPerGroup(shape) };
-    return { frame, images, firstKey: [0, 0], ...limits, imageBytes: 0, nodes: [] };
+    return { frame, images, firstKey: [0, 0], ...limits, imageBytes: 0, nodes: [], agedNodes: [] };
   }
 
   #endNode(level: number, isRoot = false): number {
@@ -104,6 +119,10 @@ export class AgedTree {
     const [offset, bytes] = [open.imageBytes, node.packImage(open.frame, open.images, open.imageBytes)];
     const sum = checksum(open.images.subarray(offset, (open.imageBytes += bytes)));
     open.nodes.push({ id, origin: { kind: 'image', offset, bytes, checksum: sum }, sectors: [], retired: false });
+    const hasRoom = node.usedBytes(open.frame) + this.#idle.bytes.length <= open.frame.length;
+    const isAged = this.isAging && level === 0 && hasRoom && node.cellCount(open.frame) >= this.#idle.leastCells;
+    if (isAged) this.#agedLeaves.push(id);
+    open.agedNodes.push(isAged);
     node.clearNode(open.frame, level);
     open.nodeLimitBytes = this.#drawFill() * open.frame.length;
     if (!isRoot) this.#add(level + 1, ...open.firstKey, childValue(id));
@@ -116,27 +135,31 @@ export class AgedTree {
     const open = this.#levels[level]!;
     const end = Math.ceil(open.imageBytes / BLOCK_BYTES) * BLOCK_BYTES;
     const pages = medium.append('nodes', open.images.fill(0, open.imageBytes, end).subarray(0, end), end);
-    const areaBytes = level === 0 ? shape.groupBytes - open.nodes.length * shape.nodeBytes : 0;
+    const areaBytes = shape.groupBytes - open.nodes.length * shape.nodeBytes;
     const logBytes = this.#random.fraction() * Math.min(BLOCK_BYTES, areaBytes / open.nodes.length);
-    const nodes = open.nodes.map((each) => ({ ...each, sectors: this.#logOf(logBytes) }));
+    const nodes = open.nodes.map((each, at) => ({ ...each, sectors: open.agedNodes[at] ? this.#logOf(logBytes) : [] }));
     table.setGroup({ id: table.newId(), level, pages, nodes });
-    Object.assign(open, { nodes: [], imageBytes: 0, nodeLimit: Math.round(this.#drawFill() * nodesPerGroup(shape)) });
+    Object.assign(open, {
+      nodes: [],
+      agedNodes: [],
+      imageBytes: 0,
+      nodeLimit: Math.round(this.#drawFill() * nodesPerGroup(shape)),
+    });
   }
 
   #logOf(logBytes: number): Sector[] {
-    const lengths = this.#random
-      .pick(SECTOR_SHARES)
-      .map((share) => Math.floor((share * logBytes) / IDLE_RECORD.length));
-    return lengths.filter((records) => records > 0).map((records) => this.#sectorOf(records * IDLE_RECORD.length));
+    const { length } = this.#idle.bytes;
+    const counts = this.#random.pick(SECTOR_SHARES).map((share) => Math.floor((share * logBytes) / length));
+    return counts.filter((count) => count > 0).map((count) => this.#sectorOf(count * length));
   }
 
   #sectorOf(bytes: number): Sector {
     const { medium } = this.#index.parts;
     if (this.#pageUsedBytes + bytes > BLOCK_BYTES) {
       if (this.#pageUsedBytes < BLOCK_BYTES) medium.release(this.#page, BLOCK_BYTES - this.#pageUsedBytes);
-      [this.#page, this.#pageUsedBytes] = [medium.append('sectors', IDLE_PAGE, BLOCK_BYTES)[0]!, 0];
+      [this.#page, this.#pageUsedBytes] = [medium.append('sectors', this.#idlePage, BLOCK_BYTES)[0]!, 0];
     }
-    if (!this.#checksums.has(bytes)) this.#checksums.set(bytes, checksum(IDLE_PAGE.subarray(0, bytes)));
+    if (!this.#checksums.has(bytes)) this.#checksums.set(bytes, checksum(this.#idlePage.subarray(0, bytes)));
     const offset = (this.#pageUsedBytes += bytes) - bytes;
     return { page: this.#page, offset, bytes, checksum: this.#checksums.get(bytes)!, isPadded: false };
   }

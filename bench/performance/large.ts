@@ -61,25 +61,26 @@ function measureMount(parent: string, size: string) {
 
 /** What one more file costs in a directory of each size. Entries lie by hash, so any names reach all of it. */
 export function measureFiles({ parent }: { parent: string }) {
-  const volume = new Volume({ size: '16G', parent });
-  try {
-    return FILE_COUNTS.map((count, place) => {
-      say(`A directory of ${figure(count)} files`);
-      runScript('many-files', volume.image, String(FILE_COUNTS[place - 1] ?? 0), String(count));
+  return FILE_COUNTS.map((count) => {
+    say(`A directory of ${figure(count)} files`);
+    const volume = new Volume({ size: '16G', parent });
+    const microsecondsEach = (work: (path: string) => void, prefix: string, first: number) => {
+      const workOnAll = () => {
+        for (let turn = 0; turn < SAMPLED_FILES; turn++) work(join(volume.directory, `${prefix}-${first + turn}`));
+      };
+      return (1000 * millisecondsOf(workOnAll)) / SAMPLED_FILES;
+    };
+    try {
+      runScript('many-files', volume.image, String(count));
       const mountMs = millisecondsOf(() => volume.mount());
-      const microsecondsEach = (work: (turn: number) => void) =>
-        (1000 / SAMPLED_FILES) * millisecondsOf(() => Array.from({ length: SAMPLED_FILES }, (_, turn) => work(turn)));
-      const pathOf = (name: string) => join(volume.directory, name);
-      const create = microsecondsEach((turn) => fs.closeSync(fs.openSync(pathOf(`new-${count}-${turn}`), 'w')));
-      const stat = microsecondsEach((turn) => fs.statSync(pathOf(`file-${count / 2 + turn}`)));
-      const remove = microsecondsEach((turn) => fs.unlinkSync(pathOf(`file-${count / 4 + turn}`)));
-      const memoryMib = peakMemoryMib(volume);
-      volume.unmount();
-      return { count, mountMs, create, stat, remove, memoryMib };
-    });
-  } finally {
-    volume.remove();
-  }
+      const create = microsecondsEach((path) => fs.closeSync(fs.openSync(path, 'w')), 'new', 0);
+      const stat = microsecondsEach(fs.statSync, 'file', count / 2);
+      const remove = microsecondsEach(fs.unlinkSync, 'file', count / 4);
+      return { count, mountMs, create, stat, remove, memoryMib: peakMemoryMib(volume) };
+    } finally {
+      volume.remove();
+    }
+  });
 }
 
 export function printFiles([few, many]: ReturnType<typeof measureFiles>): void {
