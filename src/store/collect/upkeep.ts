@@ -15,7 +15,9 @@ import { WearLeveller } from './wear-leveller.js';
 
 /** The most that an operation does, beyond its own share, to shrink the write buffer or to win zones for it. */
 const CATCH_UP_STEPS = 8;
-/** The same, for the collector's steps that earlier writes have run up. */
+/** It stops sooner once it has had to load so many nodes. */
+const CATCH_UP_MISSES = 64;
+/** The most that it pays of the collector's steps that earlier writes have run up. */
 const REPAID_STEPS = 3;
 /** What one step in the background drains: as much as the longest write. */
 const STEP_DRAIN_BLOCKS = 256;
@@ -168,7 +170,9 @@ export class Upkeep {
     const least = engine.levelsWith(0).rest;
     const affordable = least + budget.zonesFor(Math.max(0, freeBytes(engine)) * BUFFER_SHARE) - 1;
     const wanted = absorption.pays ? Math.min(engine.levelsWith(engine.bufferBlocks).rest, affordable) : 0;
-    for (let steps = 0; steps < CATCH_UP_STEPS; steps++) {
+    const { counters } = engine.index.parts;
+    const lastMiss = counters.misses + CATCH_UP_MISSES;
+    for (let steps = 0; steps < CATCH_UP_STEPS && counters.misses < lastMiss; steps++) {
       const isShort = engine.levels.rest > Math.max(least, wanted, spareZones());
       if (isShort && buffer.chunkCount > 1) this.drainTo(buffer.blockCount - 1);
       else if (spareZones() >= wanted || !this.#collectAtLeisure()) return this.#releaseForBuffer();
