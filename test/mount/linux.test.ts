@@ -56,6 +56,12 @@ describe.skipIf(lacksRoot())('as root', () => {
     expect(inNamespace(makeVolume(), script)).toMatch(/^quiet\n.*still mounted on/);
   });
 
+  test('a mount waits for an unmount of the same volume that is under way', () => {
+    const script = `varve mount volume.img mnt; echo text > mnt/file
+      (sleep 1; umount -i mnt) & varve mount volume.img mnt; wait; cat mnt/file; varve umount mnt`;
+    expect(inNamespace(makeVolume(), script)).toBe('text\n');
+  });
+
   test('the handle of a file that a crash took back does not open the next to get its number', async () => {
     const volume = makeVolume().mount('commit=300');
     const inode = volume.run('touch lost; stat -c %i lost');

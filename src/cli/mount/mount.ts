@@ -16,6 +16,10 @@ import { VICTIM_NAMES } from '../../log/victim/registry.js';
 import { UsageError } from '../definition.js';
 import { warn } from '../output/text.js';
 import { isAlive } from './find-mount.js';
+import { within } from './within.js';
+
+/** An unmount commits before it lets go of the directory, so one that has begun may take this long to show. */
+const UNMOUNT_WAIT_MS = 3000;
 
 export interface MountFlags {
   readonly foreground?: boolean;
@@ -29,6 +33,10 @@ export async function mount(image: string, directory: string, options: MountOpti
   if (options.logFile && isSameFile(options.logFile, image)) {
     throw new UsageError('the log file is the image itself; choose another');
   }
+  await within(UNMOUNT_WAIT_MS, () => {
+    const covering = mountHolding(settings.directory);
+    return covering?.directory !== settings.directory || covering.image !== settings.image;
+  });
   checkMountPoint(directory, settings.directory, options);
   checkFuseDevice();
   const earlier = daemonOfImage(settings.image)?.mount;

@@ -1,5 +1,4 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { setTimeout as delay } from 'node:timers/promises';
 import { UserError } from '../../base/errors.js';
 import { ControlClient, DeadMount } from '../../fuse/control/client.js';
 import { lockHoldersOf } from '../../fuse/control/daemon-of-image.js';
@@ -7,6 +6,7 @@ import { detach, writeBack } from '../../fuse/fusermount.js';
 import { type Mount, varveMounts } from '../../fuse/mount-table.js';
 import { warn } from '../output/text.js';
 import { findMount } from './find-mount.js';
+import { within } from './within.js';
 
 const EXIT_WAIT_MS = 60_000;
 /** A daemon that takes longer than this to end may have a reason to stay. */
@@ -82,11 +82,4 @@ function isRunning(pid: number): boolean {
   } catch {
     return false;
   }
-}
-
-async function within(timeoutMs: number, succeeds: () => boolean | Promise<boolean>): Promise<boolean> {
-  for (const deadline = performance.now() + timeoutMs; !(await succeeds()); await delay(5)) {
-    if (performance.now() > deadline) return false;
-  }
-  return true;
 }
