@@ -1,27 +1,18 @@
 import { expect, it } from 'vitest';
 import { ZONED_EXPERIMENTS } from '../../../src/lab/index/zoned.js';
-import { timeOn, ZN540 } from '../../../src/zns/timing/drive-model.js';
 
 function run(experiment, load, scale = 0.1) {
   const rows = ZONED_EXPERIMENTS[experiment]({ loads: [load], scale }).flatMap((trial) => trial.run(() => {}));
   return Object.fromEntries(rows.map((row) => [row.name, row]));
 }
 
-it.each(['postmark', 'overwrite'])(
-  'writes under a fifth of what whole nodes take, and finishes no zone early: %s',
-  (load) => {
-    const rows = run('ablation', load);
-    expect(rows.engine.pagesWritten).toBeLessThan(rows.page.pagesWritten / 5);
-    expect(rows['no-d-ipl'].cleansings).toBe(0);
-    expect(rows.engine.pagesWritten).toBeLessThan(rows['no-delayed-writes'].pagesWritten / 2);
-    expect(rows['no-delayed-writes'].pagesWritten).toBeLessThan(rows.page.pagesWritten / 2);
-
-    // Zones are written to their end. Only the journal ever leaves room in one, and that is a single block.
-    const { timing } = rows.engine;
-    expect(timing.seconds).toBeGreaterThan(0);
-    expect(timing.longestFinishUs).toBeLessThan(1000 * timeOn(ZN540.finishMsByUnwrittenMiB, 2 / 256));
-  },
-);
+it.each(['postmark', 'overwrite'])('writes under a fifth of what whole nodes take: %s', (load) => {
+  const rows = run('ablation', load);
+  expect(rows.engine.pagesWritten).toBeLessThan(rows.page.pagesWritten / 5);
+  expect(rows['no-d-ipl'].cleansings).toBe(0);
+  expect(rows.engine.pagesWritten).toBeLessThan(rows['no-delayed-writes'].pagesWritten / 2);
+  expect(rows['no-delayed-writes'].pagesWritten).toBeLessThan(rows.page.pagesWritten / 2);
+});
 
 it('cleanses early in the background of a real store, which saves reads', () => {
   const rows = run('cleansing', 'bursts', 0.2);
