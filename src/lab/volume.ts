@@ -48,7 +48,8 @@ export class Volume {
   constructor(device: ZonedDevice, index: Partial<IndexOptions> = {}, model = ZN540) {
     this.stopwatch = new Stopwatch(device, model);
     const now = () => this.#requests / REQUESTS_PER_MS;
-    this.store = Store.open(this.stopwatch.device, { now, index, singleCopy: true });
+    // A write buffer would absorb a small load whole, and leave the index nothing to do.
+    this.store = Store.open(this.stopwatch.device, { now, index, singleCopy: true, bufferBytes: 0 });
     this.fs = new Filesystem(this.store, { now, atime: 'noatime' });
   }
 
