@@ -3,7 +3,7 @@ import type { CommandDefinition } from '../definition.js';
 export default {
   name: 'status',
   summary: 'show the health of every mounted volume, or of one',
-  examples: ['varve status', 'varve status mnt --json', 'varve status vol.img'],
+  examples: ['varve status mnt --json', 'varve status', 'varve status vol.img'],
   define(command) {
     command
       .argument('[volume]', 'a mounted directory, or an image')
