@@ -1,4 +1,4 @@
-// npm run bench [-- [speed] [steady] [scale] [drives] [files] [--sizes 100G,1T] [--json] [--rounds N] [--dir FOLDER]]
+// npm run bench [-- [speed] [steady] [snapshots] [scale] [drives] [files] [--sizes 100G,1T] [--json] [--rounds N] [--dir FOLDER]]
 import { cpus, release, tmpdir, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { installSystemPackages, LOAD_TOOLS } from '../scripts/lib/setup.js';
@@ -6,12 +6,14 @@ import { type Part, part } from './lib/part.js';
 import { userPath } from './lib/volume.js';
 import { DEFAULT_SIZES, measureDrives, measureFiles, printDrives, printFiles } from './performance/large.js';
 import { measureScale, printScale } from './performance/scale.js';
+import { measureSnapshots, printSnapshots } from './performance/snapshots.js';
 import { measureSpeed, printSpeed } from './performance/speed.js';
 import { measureSteadyState, printSteadyState } from './performance/steady.js';
 
 const PARTS: Record<string, Part<{ parent: string; rounds: number; sizes: string[] }>> = {
   speed: part(measureSpeed, printSpeed),
   steady: part(measureSteadyState, printSteadyState),
+  snapshots: part(measureSnapshots, printSnapshots),
   scale: part(measureScale, printScale),
   drives: part(measureDrives, printDrives),
   files: part(measureFiles, printFiles),

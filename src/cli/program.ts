@@ -11,6 +11,7 @@ import mount from './commands/mount.js';
 import replay from './commands/replay.js';
 import report from './commands/report.js';
 import scrub from './commands/scrub.js';
+import snapshot from './commands/snapshot.js';
 import stats from './commands/stats.js';
 import status from './commands/status.js';
 import trace from './commands/trace.js';
@@ -20,7 +21,7 @@ import { addExamples, type CommandDefinition } from './definition.js';
 import { hasColour, paint } from './output/colour.js';
 
 const GROUPS: Record<string, CommandDefinition[]> = {
-  'Volumes:': [mkfs, mount, umount, fsck, scrub, gc, grow],
+  'Volumes:': [mkfs, mount, umount, snapshot, fsck, scrub, gc, grow],
   'Inspectors:': [status, stats, zones, info, report],
   'Experiments:': [replay, trace, lab],
   'Help:': [completion],

@@ -45,7 +45,7 @@ export function changeAttributes(parts: Parts, contents: Contents, number: numbe
   if (acl) set!.set(ACCESS_ACL, aclWithMode(acl, mode));
   if (dropsCapability) set?.delete(CAPABILITY);
 
-  return inodes.operate('keep', () => {
+  return inodes.operate('alter', () => {
     if (size !== undefined) contents.discardPast(inode, size);
     if (set) xattrs.put(inode, set);
     const now = inodes.now();

@@ -2,7 +2,7 @@
 // writes nothing.
 import { Refusal } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import type { FileTraits, ObjectCounts } from '../store/contract.js';
+import type { BlockSource, FileTraits, ObjectCounts } from '../store/contract.js';
 import { FileFlag, FileType, type Inode, InodeFlag, withoutSetId } from './inode.js';
 import { groupOf, NO_VERDICT } from './lifetimes/verdict.js';
 import { MAX_FILE_BLOCKS, MAX_FILE_BYTES } from './limits.js';
@@ -28,12 +28,14 @@ const ALLOCATE_MODES = [0, KeepSize, PunchHole | KeepSize, ZeroRange, ZeroRange 
 /** A larger range is set aside in the background. */
 const PROMISED_BLOCKS = 65_536;
 
+/** The cell bytes that sharing a block may add, on both sides. */
+const REFERENCE_BYTES = 64;
+
 const ZEROS = Buffer.alloc(BLOCK_BYTES);
 
 export class Contents {
   readonly #parts: Parts;
   readonly #edge = Buffer.alloc(BLOCK_BYTES);
-  #copied: Buffer | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -73,23 +75,40 @@ export class Contents {
             onAccepted();
           }
         : undefined;
-    inodes.operate('keep', () => {
+    const change = () => {
       const lifetime = inodes.lifetimes?.written(inode.number, length, inode.lifetime) ?? NO_VERDICT;
       inode.blocks += store.write(inode.number, offset, prefix(data, length), accept, traitsOf(inode, lifetime));
       inode.lifetime = lifetime;
       inode.size = size;
       this.#changed(inode, xattrs, flags);
-    });
-    return length;
+    };
+    try {
+      inodes.operate('keep', change);
+      return length;
+    } catch (error) {
+      // The index may have grown while the write waited for its turn, and left room for only a part.
+      const fits = isForSpace(error) ? store.fit(inode.number, offset, length) : 0;
+      if (fits === 0 || fits === length) throw error;
+      return this.write(inode, offset, prefix(data, fits), flags);
+    }
   }
 
-  copy(from: Inode, fromOffset: number, to: Inode, toOffset: number, length: number, flags: number): number {
-    checkOffset(length);
-    length = Math.min(length, from.size - fromOffset);
-    if (from.number === to.number && Math.abs(fromOffset - toOffset) < length) throw new Refusal('EINVAL');
-    const buffer = (this.#copied ??= Buffer.allocUnsafeSlow(this.#parts.store.limits.writeBytes));
-    const bytes = this.read(from, fromOffset, buffer.subarray(0, Math.max(0, length)));
-    return this.write(to, toOffset, buffer.subarray(0, bytes), flags);
+  /** For blocks that the store has just found shareable. Returns false if there is no space for the references. */
+  share(source: BlockSource, inode: Inode, firstBlock: number, count: number, flags: number): boolean {
+    const { store, inodes } = this.#parts;
+    const xattrs = this.#withoutCapability(inode);
+    const change = () => {
+      inode.blocks += store.share(source, inode.number, firstBlock, count);
+      inode.size = Math.max(inode.size, (firstBlock + count) * BLOCK_BYTES);
+      this.#changed(inode, xattrs, flags);
+    };
+    try {
+      inodes.operate('grow', change, count * REFERENCE_BYTES);
+      return true;
+    } catch (error) {
+      if (isForSpace(error)) return false;
+      throw error;
+    }
   }
 
   /** Inside an operation, as its first change. It leaves the size to the caller. If the file grows, nothing goes. */
@@ -97,6 +116,7 @@ export class Contents {
     if (size === 0 && inode.blocks > 0) {
       this.#parts.store.discardAll(inode.number, inode.blocks);
       inode.blocks = 0;
+      inode.reserves = false;
     } else if (size <= inode.size && inode.blocks > 0) this.#clear(inode, size, MAX_FILE_BYTES, false);
   }
 
@@ -108,14 +128,19 @@ export class Contents {
     if (!ALLOCATE_MODES.includes(mode)) throw new Refusal('EOPNOTSUPP');
     if (end > MAX_FILE_BYTES && (mode & PunchHole) === 0) throw new Refusal('EFBIG');
     const xattrs = this.#withoutCapability(inode);
-    if ((mode & PunchHole) === 0) this.#preallocate(inode, offset, end);
-    this.#parts.inodes.operate('keep', () => {
+    const { store, inodes } = this.#parts;
+    const [firstBlock, endBlock] = [Math.floor(offset / BLOCK_BYTES), Math.ceil(end / BLOCK_BYTES)];
+    // A block that a snapshot or a clone keeps cannot lend its space, so such a range is freed and set aside anew.
+    const keptBlocks = mode & ZeroRange ? store.countKept(inode.number, firstBlock, endBlock) : 0;
+    if ((mode & PunchHole) === 0) this.#preallocate(inode, firstBlock, endBlock, keptBlocks);
+    inodes.operate('alter', () => {
       if (mode & (PunchHole | ZeroRange) && offset < MAX_FILE_BYTES) {
-        this.#clear(inode, offset, Math.min(end, MAX_FILE_BYTES), (mode & ZeroRange) !== 0);
+        this.#clear(inode, offset, Math.min(end, MAX_FILE_BYTES), (mode & ZeroRange) !== 0 && keptBlocks === 0);
       }
       this.#changed(inode, xattrs, flags);
       if ((mode & KeepSize) === 0) inode.size = Math.max(inode.size, end);
     });
+    if (keptBlocks > 0) this.#setAside(inode, firstBlock, endBlock);
   }
 
   seek(inode: Inode, offset: number, target: 'data' | 'hole'): number {
@@ -126,16 +151,21 @@ export class Contents {
     return Math.min(found, inode.size);
   }
 
-  #preallocate(inode: Inode, offset: number, end: number): void {
+  #preallocate(inode: Inode, firstBlock: number, endBlock: number, keptBlocks: number): void {
+    const { store } = this.#parts;
+    const isLarge = endBlock - firstBlock > PROMISED_BLOCKS;
+    if (isLarge && keptBlocks === 0 && this.#promise(inode, firstBlock, endBlock)) return;
+    if (store.writable && !store.canHold(inode.number, firstBlock, endBlock, keptBlocks)) throw new Refusal('ENOSPC');
+    this.#setAside(inode, firstBlock, endBlock);
+  }
+
+  #setAside(inode: Inode, firstBlock: number, endBlock: number): void {
     const { store, inodes } = this.#parts;
-    const firstBlock = Math.floor(offset / BLOCK_BYTES);
-    const endBlock = Math.ceil(end / BLOCK_BYTES);
-    if (endBlock - firstBlock > PROMISED_BLOCKS && this.#promise(inode, firstBlock, endBlock)) return;
-    if (store.writable && !store.canHold(inode.number, firstBlock, endBlock)) throw new Refusal('ENOSPC');
     const stepBlocks = store.limits.writeBytes / BLOCK_BYTES;
     for (let block = firstBlock; block < endBlock; block += stepBlocks) {
       inodes.operate('keep', () => {
         inode.blocks += store.preallocate(inode.number, block, Math.min(endBlock, block + stepBlocks));
+        inode.reserves = true;
         inodes.save(inode);
       });
     }
@@ -146,6 +176,7 @@ export class Contents {
     return inodes.operate('keep', () => {
       const gained = store.promise(inode.number, firstBlock, endBlock, countsOf(inode));
       inode.blocks += gained ?? 0;
+      inode.reserves ||= gained !== undefined;
       inodes.save(inode);
       return gained !== undefined;
     });
@@ -189,6 +220,10 @@ export class Contents {
 
 export function checkOffset(offset: number): void {
   if (!(offset >= 0 && Number.isInteger(offset))) throw new Refusal('EINVAL');
+}
+
+function isForSpace(error: unknown): boolean {
+  return error instanceof Refusal && error.code === 'ENOSPC';
 }
 
 function countsOf({ blocks, size }: Inode): ObjectCounts {

@@ -1,18 +1,21 @@
 // The flags of chattr(1). The kernel enforces none of them on FUSE, so each operation checks before its first change.
 import { Refusal } from '../base/errors.js';
+import { OBJECT_LIMIT } from '../store/keys.js';
 import { type Attributes, FileFlag, FileType, type Inode } from './inode.js';
 import type { Parts } from './parts.js';
 
 const { Immutable, AppendOnly, NoDump, NoAtime, NoCompression } = FileFlag;
 
-/** For a change that only adds: an append, or a new name in a directory. */
-export function checkMayAdd({ fileFlags }: Attributes): void {
+/** For a change that only adds: an append, or a new name in a directory. A snapshot's inode takes none. */
+export function checkMayAdd({ fileFlags, number }: Attributes): void {
+  if (number >= OBJECT_LIMIT) throw new Refusal('EROFS');
   if (fileFlags & Immutable) throw new Refusal('EPERM');
 }
 
 /** For any other change. */
-export function checkMayAlter({ fileFlags }: Attributes): void {
-  if (fileFlags & (Immutable | AppendOnly)) throw new Refusal('EPERM');
+export function checkMayAlter(inode: Attributes): void {
+  checkMayAdd(inode);
+  if (inode.fileFlags & AppendOnly) throw new Refusal('EPERM');
 }
 
 export function inheritedFlags(parent: Attributes, inode: Attributes): number {
@@ -25,7 +28,7 @@ export function setFileFlags({ inodes }: Parts, inode: Inode, flags: number): vo
     throw new Refusal('EOPNOTSUPP');
   }
   if (flags & Immutable && flags !== inode.fileFlags) checkMayAdd(inode);
-  inodes.operate('keep', () => {
+  inodes.operate('alter', () => {
     inode.fileFlags = flags;
     inodes.touched(inode);
   });

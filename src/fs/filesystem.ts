@@ -3,9 +3,11 @@
 import { type Errno, Refusal, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { ObjectStore } from '../store/contract.js';
+import { PRESENT } from '../store/sharing/past.js';
 import { type AttributeChanges, changeAttributes } from './attribute-changes.js';
 import { CellKind } from './cells.js';
 import { AllocateFlag, Contents, WriteFlag } from './contents.js';
+import { Copier, type CopySource } from './copy.js';
 import { type Caller, createInode, INODE_CELL_BYTES } from './creation.js';
 import { Directories, type DirectoryEntry, entryBytes } from './directories.js';
 import { checkMayAdd, checkMayAlter, setFileFlags } from './file-flags.js';
@@ -67,6 +69,7 @@ const EMPTY_FILE_BYTES = INODE_CELL_BYTES + entryBytes(Buffer.alloc(8));
 export class Filesystem {
   readonly #parts: Parts;
   readonly #contents: Contents;
+  readonly #copier: Copier;
   readonly #options: FilesystemOptions;
 
   /** Frees the orphans that the last mount left. */
@@ -77,6 +80,7 @@ export class Filesystem {
     const orphans = new Orphans(store, inodes, options.onProblem);
     this.#parts = { store, inodes, orphans, directories: new Directories(store), xattrs: new Xattrs(store, inodes) };
     this.#contents = new Contents(this.#parts);
+    this.#copier = new Copier(store, this.#contents);
     this.#options = options;
     orphans.reclaimAll();
   }
@@ -213,9 +217,15 @@ export class Filesystem {
   copyRange(from: number, fromOffset: number, to: number, toOffset: number, length: number, flags = 0): number {
     const contents = this.#contents;
     checkMayAlter(contents.file(to));
-    const bytes = contents.copy(contents.file(from), fromOffset, contents.file(to), toOffset, length, flags);
-    if (bytes > 0) this.#accessed(contents.file(from));
+    const source = this.copySource(from);
+    const bytes = this.#copier.copy(source, fromOffset, contents.file(to), toOffset, length, flags);
+    if (bytes > 0 && source.clock === PRESENT) this.#accessed(contents.file(from));
     return bytes;
+  }
+
+  copySource(number: number): CopySource {
+    const inode = this.#contents.file(number);
+    return { clock: PRESENT, inode, read: (offset, into) => this.#contents.read(inode, offset, into) };
   }
 
   /** `mode` is `AllocateFlag`s, and `flags` are `WriteFlag`s. */
@@ -275,7 +285,7 @@ export class Filesystem {
     const isFresh = isAfter(atime, inode.mtime) && isAfter(atime, inode.ctime);
     if (policy !== 'strictatime' && isFresh && now.seconds - atime.seconds < DAY_SECONDS) return;
     try {
-      inodes.operate('keep', () => {
+      inodes.operate('alter', () => {
         inode.atime = now;
         inodes.save(inode);
       });

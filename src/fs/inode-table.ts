@@ -3,6 +3,7 @@
 import { Damage, Refusal, unlessDamaged, verify } from '../base/errors.js';
 import { u48 } from '../base/layout.js';
 import type { Intent, ObjectStore } from '../store/contract.js';
+import { OBJECT_LIMIT } from '../store/keys.js';
 import { CellKind, VOLUME } from './cells.js';
 import { decodeInode, type Inode, putInode, type Timestamp, timestampOf } from './inode.js';
 import type { FileLifetimes } from './lifetimes/file-lifetimes.js';
@@ -64,6 +65,8 @@ export class InodeTable {
 
   /** For a number that the caller gave. */
   get(number: number): Inode {
+    // A snapshot's inode gets here only to be changed.
+    if (number >= OBJECT_LIMIT) throw new Refusal('EROFS');
     const inode = this.find(number);
     if (inode === undefined) throw new Refusal('ESTALE');
     return inode;
@@ -82,6 +85,7 @@ export class InodeTable {
   }
 
   save(inode: Inode): void {
+    if (!this.#changed.has(inode.number)) this.#store.preserve(inode.number, CellKind.Inode, 0);
     this.#changed.set(inode.number, (this.#last = inode));
     this.lifetimes?.resized(inode.number, inode.blocks);
   }

@@ -29,6 +29,7 @@ export const InodeFlag = { HasXattrs: 1, HasCapability: 2 } as const;
 const INODE_FLAGS = InodeFlag.HasXattrs | InodeFlag.HasCapability;
 /** Those of chattr(1). They share a byte with the others. */
 export const FileFlag = { Immutable: 4, AppendOnly: 8, NoDump: 16, NoAtime: 32, NoCompression: 64 } as const;
+const RESERVES = 128;
 
 export interface Timestamp {
   readonly seconds: number;
@@ -76,6 +77,8 @@ export class Inode {
   gid = 0;
   flags = 0;
   fileFlags = 0;
+  /** Whether space was preallocated for it since it was last emptied. A copy then leaves it its own blocks. */
+  reserves = false;
   links = 1;
   size = 0;
   /** Of 4 KiB, preallocated ones too. */
@@ -144,7 +147,7 @@ export function putInode(store: ObjectStore, inode: Inode): void {
   Cell.mode.write(cell, 0, inode.mode);
   Cell.uid.write(cell, 0, inode.uid);
   Cell.gid.write(cell, 0, inode.gid);
-  Cell.flags.write(cell, 0, inode.flags | inode.fileFlags);
+  Cell.flags.write(cell, 0, inode.flags | inode.fileFlags | (inode.reserves ? RESERVES : 0));
   // Counts read from a damaged volume may be wrong, and must not wrap.
   Cell.links.write(cell, 0, Math.min(Math.max(0, inode.links), 2 ** 32 - 1));
   Cell.blocks.write(cell, 0, Math.min(Math.max(0, inode.blocks), 2 ** 40 - 1));
@@ -170,7 +173,8 @@ export function decodeInode(number: number, cell: Buffer): Inode {
   inode.uid = Cell.uid.read(cell);
   inode.gid = Cell.gid.read(cell);
   inode.flags = Cell.flags.read(cell) & INODE_FLAGS;
-  inode.fileFlags = Cell.flags.read(cell) & ~INODE_FLAGS;
+  inode.fileFlags = Cell.flags.read(cell) & ~(INODE_FLAGS | RESERVES);
+  inode.reserves = (Cell.flags.read(cell) & RESERVES) !== 0;
   inode.links = Cell.links.read(cell);
   inode.blocks = Cell.blocks.read(cell);
   inode.atime = readTime(cell, Cell.atimeSeconds, Cell.atimeFraction);

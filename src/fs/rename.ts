@@ -68,7 +68,7 @@ export function rename(
   };
   const grows = replaced === undefined && toName.length > fromName.length;
   if (flags & Whiteout) inodes.operate('grow', change, entryBytes(toName) + INODE_CELL_BYTES);
-  else inodes.operate(grows ? 'reshape' : 'keep', change, entryBytes(toName));
+  else inodes.operate(grows ? 'reshape' : 'alter', change, entryBytes(toName));
   const crossed = from === to ? [] : exchange ? [moved, replaced!] : [moved];
   return crossed.filter((inode) => inode.isDirectory).map((inode) => inode.number);
 }

@@ -96,7 +96,7 @@ export class Xattrs {
       inode.mode = mode;
       this.#inodes.touched(inode);
     };
-    this.#inodes.operate(bytes > oldBytes ? 'grow' : 'keep', change, bytes);
+    this.#inodes.operate(bytes > oldBytes ? 'grow' : 'alter', change, bytes);
   }
 }
 

@@ -3,8 +3,8 @@
 import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { Damage, messageOf, Refusal, UserError } from '../base/errors.js';
-import { Filesystem } from '../fs/filesystem.js';
 import { explain } from '../fs/lifetimes/verdict.js';
+import { SnapshotFilesystem } from '../fs/snapshots/snapshot-filesystem.js';
 import { Store } from '../store/store.js';
 import { DeviceError, type ZonedDevice } from '../zns/device.js';
 import { TimedDevice } from '../zns/timing/timed-device.js';
@@ -16,6 +16,7 @@ import type { LiveOptions, MountOptions } from './settings.js';
 
 /** The same problem is logged at most this often. */
 const REPEAT_MS = 1000;
+const COPY_STEPS = 32;
 
 /** The wall clock, finer than the whole milliseconds of `Date.now`. */
 function wallClock(): () => number {
@@ -37,7 +38,7 @@ export interface VolumeContext {
 
 export class Volume {
   readonly store: Store;
-  readonly filesystem: Filesystem;
+  readonly filesystem: SnapshotFilesystem;
   readonly meter = new Meter();
   readonly control: ControlServer;
   readonly log: Logger;
@@ -67,7 +68,7 @@ export class Volume {
         onNotice?.(message);
       },
     });
-    this.filesystem = new Filesystem(this.store, {
+    this.filesystem = new SnapshotFilesystem(this.store, {
       now: wallClock(),
       fileLifetimes: options.fileLifetimes,
       onProblem,
@@ -81,6 +82,7 @@ export class Volume {
     this.control = new ControlServer(this.store, this.meter, {
       log,
       about: () => ({ imageId, options, logFile, isHostShort: device.isHostShort?.() ?? false }),
+      filesystem: this.filesystem,
       lifetime: (inode) => explain(this.filesystem.getattr(inode).lifetime),
       remount: (changes) => this.#remount(changes),
     });
@@ -110,6 +112,23 @@ export class Volume {
       this.errnoOf(error, 'write', { inode });
     }
     return written;
+  }
+
+  /** As `write`, but it stops after a bounded amount of work. Sharing is far less work than copying. */
+  copy(from: number, fromOffset: number, to: number, toOffset: number, length: number, flags: number): number {
+    const { counters, savings } = this.store.engine;
+    const writtenBytes = () => counters.requestedBytes - savings.clonedBytes;
+    const mostBytes = writtenBytes() + this.store.limits.writeBytes;
+    let copied = this.filesystem.copyRange(from, fromOffset, to, toOffset, length, flags);
+    try {
+      for (let step = 1, last = copied; last > 0 && copied < length; step++, copied += last) {
+        if (step === COPY_STEPS || writtenBytes() >= mostBytes) break;
+        last = this.filesystem.copyRange(from, fromOffset + copied, to, toOffset + copied, length - copied, flags);
+      }
+    } catch (error) {
+      this.errnoOf(error, 'copy_file_range', { inode: to });
+    }
+    return copied;
   }
 
   /** A driver calls this after each change but a write, and before it replies. The kernel syncs writes itself. */

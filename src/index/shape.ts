@@ -31,7 +31,12 @@ export function nodesPerGroup({ nodeBytes, groupBytes }: TreeShape): number {
   return groupBytes / nodeBytes - 1;
 }
 
-/** Three cells fit in a node, so that a split always makes room. */
+/** Two cells fit in a node, so that a split always makes room. */
+export function longestValueBytes({ nodeBytes }: TreeShape): number {
+  return Math.floor((nodeBytes - HEADER_BYTES) / 2) - SLOT_BYTES;
+}
+
+/** Three such cells fit in a node. That leaves room for the header of one that is set aside for a snapshot. */
 export function maxValueBytes({ nodeBytes }: TreeShape): number {
   return Math.floor((nodeBytes - HEADER_BYTES) / 3) - SLOT_BYTES;
 }

@@ -22,7 +22,7 @@ import {
 } from './node.js';
 import type { NodeParts } from './parts.js';
 import { applyRecords, encodeDrop, encodeInsert, encodeSplice, encodeSplit } from './record.js';
-import { MAX_HEIGHT, maxValueBytes } from './shape.js';
+import { longestValueBytes, MAX_HEIGHT } from './shape.js';
 import { type Key, middleOf, Runs } from './split-point.js';
 
 /** Return false to stop. It must not call the tree. */
@@ -51,7 +51,7 @@ export class Tree {
     this.#groups = groups;
     this.#cursor = new Cursor(parts.cache);
     this.#spareFrame = Buffer.alloc(parts.shape.nodeBytes);
-    this.#maxValueBytes = maxValueBytes(parts.shape);
+    this.#maxValueBytes = longestValueBytes(parts.shape);
   }
 
   get height(): number {
@@ -92,7 +92,7 @@ export class Tree {
   }
 
   put(high: number, low: number, value: Buffer): void {
-    assert(value.length <= this.#maxValueBytes, 'a value fits a third of a node');
+    assert(value.length <= this.#maxValueBytes, 'two cells fit in a node');
     // A split may hand the value's own frame to another node.
     if (value.buffer === this.frame.buffer) value = Buffer.from(value);
     if (this.find(high, low)) return this.#replace(value);

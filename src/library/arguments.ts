@@ -76,11 +76,11 @@ export function checkPath(path: string): void {
 }
 
 /** An object's name is a file's name. Half a surrogate pair is refused, since two such names would become one. */
-export function nameOf(object: string): Buffer {
-  ofType("an object's name", object, 'string');
+export function nameOf(object: string, what = 'an object'): Buffer {
+  ofType(`${what}'s name`, object, 'string');
   const name = Buffer.from(object.slice(0, MAX_NAME_BYTES + 1));
   if (name.length <= MAX_NAME_BYTES && !/^\.{0,2}$|[/\0\p{Surrogate}]/u.test(object)) return name;
-  throw new RangeError(`${show(object)} cannot name an object; give a file's name, of 1 to ${MAX_NAME_BYTES} bytes`);
+  throw new RangeError(`${show(object)} cannot name ${what}; give a file's name, of 1 to ${MAX_NAME_BYTES} bytes`);
 }
 
 export function checkBlocks(firstBlock: number, blockCount: number): void {

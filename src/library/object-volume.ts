@@ -2,7 +2,10 @@
 import { isUtf8 } from 'node:buffer';
 import { Damage, Refusal } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import { AllocateFlag, type Attributes, Filesystem, FileType, ROOT, WriteFlag } from '../fs/filesystem.js';
+import { AllocateFlag, type Attributes, FileType, ROOT, WriteFlag } from '../fs/filesystem.js';
+import { restore } from '../fs/snapshots/restore.js';
+import { SnapshotFilesystem, SNAPSHOTS } from '../fs/snapshots/snapshot-filesystem.js';
+import { Snapshots } from '../store/sharing/snapshots.js';
 import { Store } from '../store/store.js';
 import { DeviceError, type ZonedDevice } from '../zns/device.js';
 import { openDevice } from '../zns/open-device.js';
@@ -16,22 +19,26 @@ const NAMES_PER_LISTING = 512;
 
 const MEANINGS: Record<string, string> = {
   EBADF: 'the volume is closed',
+  EEXIST: 'that name is taken',
   EINVAL: 'that name belongs to something other than a regular file',
+  EMLINK: 'the volume has as many snapshots as it can hold',
   ENOENT: 'there is no such object',
   ENOSPC: 'the volume is full',
   EROFS: 'the volume is read-only',
 };
 
+const onProblem = (message: string) => process.emitWarning(message, 'VarveWarning');
+const FILESYSTEM_OPTIONS = { now: () => Date.now(), atime: 'noatime', onProblem } as const;
+
 export class ObjectVolume implements Volume {
   readonly #device: ZonedDevice;
   readonly #store: Store;
-  readonly #filesystem: Filesystem;
+  #filesystem: SnapshotFilesystem;
   readonly #timer: NodeJS.Timeout;
   #steppedAtMs = 0;
   #isOpen = true;
 
   constructor(path: string, options: OpenOptions) {
-    const onProblem = (message: string) => process.emitWarning(message, 'VarveWarning');
     this.#device = openDevice(path, { readOnly: options.readOnly, onProblem });
     try {
       this.#store = Store.open(this.#device, {
@@ -40,7 +47,7 @@ export class ObjectVolume implements Volume {
         onProblem,
         onNotice: onProblem,
       });
-      this.#filesystem = new Filesystem(this.#store, { now: Date.now, atime: 'noatime', onProblem });
+      this.#filesystem = new SnapshotFilesystem(this.#store, FILESYSTEM_OPTIONS);
     } catch (error) {
       this.#device.release();
       throw error;
@@ -48,10 +55,10 @@ export class ObjectVolume implements Volume {
     this.#timer = setTimeout(() => this.#step(), STEP_INTERVAL_MS).unref();
   }
 
-  read(object: string, firstBlock: number, blockCount: number): Uint8Array {
+  read(object: string, firstBlock: number, blockCount: number, snapshot?: string): Uint8Array {
     checkRead(firstBlock, blockCount);
     return this.#on(object, 'read', (name) => {
-      const { number } = this.#existing(name);
+      const { number } = this.#existing(name, snapshot);
       const data = Buffer.alloc(blockCount * BLOCK_BYTES);
       this.#filesystem.read(number, firstBlock * BLOCK_BYTES, data);
       return data;
@@ -63,8 +70,7 @@ export class ObjectVolume implements Volume {
     checkBlocks(firstBlock, blocks.length / BLOCK_BYTES);
     this.#on(object, 'write', (name) => {
       const filesystem = this.#filesystem;
-      const { number } =
-        this.#find(name) ?? filesystem.create(ROOT, name, 0o644, { uid: process.getuid!(), gid: process.getgid!() });
+      const { number } = this.#find(name) ?? this.#create(name);
       for (let done = 0; done < blocks.length;) {
         done += filesystem.write(number, firstBlock * BLOCK_BYTES + done, blocks.subarray(done), WriteFlag.DropSetId);
       }
@@ -88,15 +94,56 @@ export class ObjectVolume implements Volume {
     });
   }
 
-  blockCount(object: string): number {
-    return this.#on(object, 'measure', (name) => Math.ceil(this.#existing(name).size / BLOCK_BYTES));
+  clone(object: string, newObject: string, snapshot?: string): void {
+    const newName = nameOf(newObject);
+    this.#on(object, 'clone', (name) => {
+      const filesystem = this.#filesystem;
+      const { number: from, size } = this.#existing(name, snapshot);
+      const { number: to } = this.#create(newName);
+      try {
+        for (let offset = 0; (offset = this.#nextData(from, offset)) < size;) {
+          const end = filesystem.seek(from, offset, 'hole');
+          while (offset < end) offset += filesystem.copyRange(from, offset, to, offset, end - offset);
+        }
+        filesystem.setattr(to, { size });
+      } catch (error) {
+        if (this.#store.writable) filesystem.unlink(ROOT, newName);
+        throw error;
+      }
+    });
   }
 
-  objects(): string[] {
+  createSnapshot(name: string): void {
+    const bytes = nameOf(name, 'a snapshot');
+    this.#attempt(`create the snapshot ${JSON.stringify(name)}`, () => this.#filesystem.createSnapshot(bytes));
+  }
+
+  deleteSnapshot(name: string): void {
+    this.#attempt(`delete ${JSON.stringify(name)}`, () => this.#filesystem.deleteSnapshot(this.#snapshot(name).name));
+  }
+
+  restoreSnapshot(name: string): void {
+    this.#attempt(`restore ${JSON.stringify(name)}`, () => {
+      restore(this.#store, this.#snapshot(name));
+      this.#filesystem = new SnapshotFilesystem(this.#store, FILESYSTEM_OPTIONS);
+    });
+  }
+
+  snapshots(): ReturnType<Volume['snapshots']> {
+    return this.#attempt('list the snapshots', () => new Snapshots(this.#store).list()).map((one) => {
+      return { ...one, name: one.name.toString(), createdAt: new Date(one.createdAt).toISOString() };
+    });
+  }
+
+  blockCount(object: string, snapshot?: string): number {
+    return this.#on(object, 'measure', (name) => Math.ceil(this.#existing(name, snapshot).size / BLOCK_BYTES));
+  }
+
+  objects(snapshot?: string): string[] {
     return this.#attempt('list the objects', () => {
       const names = [];
       for (let cookie = 0; ;) {
-        const entries = this.#filesystem.readdir(ROOT, cookie, NAMES_PER_LISTING);
+        const entries = this.#filesystem.readdir(this.#rootOf(snapshot), cookie, NAMES_PER_LISTING);
         if (entries.length === 0) return names;
         for (const { name, type } of entries)
           if (type === FileType.Regular && isUtf8(name)) names.push(name.toString());
@@ -130,14 +177,39 @@ export class ObjectVolume implements Volume {
     }
   }
 
-  #find(name: Buffer): Attributes | undefined {
-    const entry = this.#filesystem.lookup(ROOT, name);
+  #create(name: Buffer): Attributes {
+    return this.#filesystem.create(ROOT, name, 0o644, { uid: process.getuid!(), gid: process.getgid!() });
+  }
+
+  #nextData(number: number, offset: number): number {
+    try {
+      return this.#filesystem.seek(number, offset, 'data');
+    } catch (error) {
+      if (error instanceof Refusal && error.code === 'ENXIO') return Infinity;
+      throw error;
+    }
+  }
+
+  #snapshot(name: string) {
+    const bytes = nameOf(name, 'a snapshot');
+    const snapshot = this.#filesystem.snapshots.find((one) => one.name.equals(bytes));
+    if (!snapshot) throw new Refusal('ENOENT', 'there is no such snapshot');
+    return snapshot;
+  }
+
+  #rootOf(snapshot: string | undefined): number {
+    return snapshot === undefined ? ROOT : this.#filesystem.lookup(SNAPSHOTS, this.#snapshot(snapshot).name)!.number;
+  }
+
+  #find(name: Buffer, snapshot?: string): Attributes | undefined {
+    const entry = this.#filesystem.lookup(this.#rootOf(snapshot), name);
+    if (entry?.number === SNAPSHOTS) return undefined;
     if (entry && entry.type !== FileType.Regular) throw new Refusal('EINVAL');
     return entry;
   }
 
-  #existing(name: Buffer): Attributes {
-    const entry = this.#find(name);
+  #existing(name: Buffer, snapshot?: string): Attributes {
+    const entry = this.#find(name, snapshot);
     if (!entry) throw new Refusal('ENOENT');
     return entry;
   }

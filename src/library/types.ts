@@ -45,17 +45,26 @@ export interface VolumeStats {
  * or `RangeError`; anything else throws an error whose `code` is an errno's name.
  */
 export interface Volume {
-  /** Blocks that were never written, or were discarded, read as zeros. */
-  read(object: string, firstBlock: number, blockCount: number): Uint8Array;
+  /** Blocks that were never written, or were discarded, read as zeros. With `snapshot`, as they were then. */
+  read(object: string, firstBlock: number, blockCount: number, snapshot?: string): Uint8Array;
   /** Writes whole blocks, and makes the object if it is new. */
   write(object: string, firstBlock: number, data: Uint8Array): void;
   /** Turns blocks into garbage, which the collector need not copy. */
   discard(object: string, firstBlock: number, blockCount: number): void;
   remove(object: string): void;
   /** The names of all objects, in no useful order. */
-  objects(): string[];
+  objects(snapshot?: string): string[];
   /** One more than the highest block that was ever written. */
-  blockCount(object: string): number;
+  blockCount(object: string, snapshot?: string): number;
+  /** Makes a new object that shares all the blocks of another, which may be taken from a snapshot. */
+  clone(object: string, newObject: string, snapshot?: string): void;
+  /** Keeps all objects as they are now. It commits. */
+  createSnapshot(name: string): void;
+  deleteSnapshot(name: string): void;
+  /** Discards every change since the snapshot, and all later snapshots. It commits. */
+  restoreSnapshot(name: string): void;
+  /** Oldest first, as in `varve snapshot list --json`. */
+  snapshots(): { name: string; createdAt: string; heldBytes: number }[];
   /** Makes all earlier changes durable. */
   commit(): void;
   stats(): VolumeStats;

@@ -4,8 +4,8 @@ import { BLOCK_BYTES } from '../base/size.js';
 
 /** Kinds below this belong to the store itself. */
 export const FIRST_FREE_KIND = 1;
-/** Kinds above this belong to the store itself: the block map sorts after an object's other cells. */
-export const LAST_FREE_KIND = 0xfd;
+/** Kinds above this belong to the store itself: snapshots have room for no more. */
+export const LAST_FREE_KIND = 14;
 /** Positions are below this. */
 export const POSITION_LIMIT = 2 ** 48;
 /** Byte offsets in an object are below this: 1 PiB. */
@@ -18,6 +18,8 @@ export type Intent =
   | 'grow'
   /** Swaps cells for others, as a rename does: may draw on a margin that `df` does not show. */
   | 'reshape'
+  /** Changes cells in place: as `keep`, but as `reshape` while snapshots may need their old values. */
+  | 'alter'
   /** Overwrites or removes: never refused for space. */
   | 'keep';
 
@@ -44,6 +46,13 @@ export interface ObjectCounts {
   readonly blocks: number;
   /** Past the block that holds its last byte. */
   readonly endBlock: number;
+}
+
+/** Blocks of an object, in the snapshot with this clock, or in the live volume if it is `Infinity`. */
+export interface BlockSource {
+  readonly clock: number;
+  readonly object: number;
+  readonly firstBlock: number;
 }
 
 export interface Space {
@@ -81,6 +90,8 @@ export interface ObjectStore {
   get(object: number, kind: number, position: number): Buffer | undefined;
   put(object: number, kind: number, position: number, value: Buffer): void;
   delete(object: number, kind: number, position: number): boolean;
+  /** Announces a `put` that is left to `beforeCommit`, so that the commit has nothing to set aside for a snapshot. */
+  preserve(object: number, kind: number, position: number): void;
   /** Visits cells in order from `position` on, while `visit` returns true. `visit` must not call the store. */
   scan(object: number, kind: number, position: number, visit: (position: number, value: Buffer) => boolean): void;
 
@@ -88,15 +99,24 @@ export interface ObjectStore {
   read(object: number, offset: number, into: Buffer): void;
   /** Hints that such a read will come soon. It never fails. */
   prefetch(object: number, offset: number, length: number): void;
-  /** How many bytes of such a write there is space for. Overwrites always fit. May wait, so call it before `operate`. */
+  /**
+   * How many bytes of such a write there is space for. Overwrites fit, unless a snapshot or a clone keeps the old
+   * block. May wait, so call it before `operate`.
+   */
   fit(object: number, offset: number, length: number): number;
   /**
    * Returns how many blocks the object gained. It makes no change if it refuses: ENOSPC, or damage in the way.
    * `onAccepted` is called once it can refuse no more, and must not use the store. The bytes can be read from then on.
    */
   write(object: number, offset: number, data: Buffer, onAccepted?: () => void, traits?: FileTraits): number;
-  /** Whether `df` shows room for the holes among these blocks. */
-  canHold(object: number, firstBlock: number, endBlock: number): boolean;
+  /** Whether `df` shows room for the holes among these blocks, and so many more. May wait. */
+  canHold(object: number, firstBlock: number, endBlock: number, moreBlocks?: number): boolean;
+  /** How many of these blocks a snapshot or a clone would keep, if they were replaced. */
+  countKept(object: number, firstBlock: number, endBlock: number): number;
+  /** For each of so many blocks, whether `share` takes it. May wait. They must fit in `writeBytes`. */
+  findShareable(source: BlockSource, object: number, firstBlock: number, count: number, holesOnly: boolean): boolean[];
+  /** Makes blocks that were just found shareable refer to the source's. Returns how many the object gained. */
+  share(source: BlockSource, object: number, firstBlock: number, count: number): number;
   /** Sets space aside for such holes, which go on reading as zeros. Returns and throws as `write`. */
   preallocate(object: number, firstBlock: number, endBlock: number): number;
   /**

@@ -25,6 +25,7 @@ import { PendingFills } from './objects/pending-fills.js';
 import { MAX_RECORDS, PendingFrees } from './objects/pending-frees.js';
 import { Pieces } from './objects/pieces.js';
 import { WriteBuffer } from './objects/write-buffer.js';
+import { Sharing } from './sharing/sharing.js';
 import type { Savings } from './stats.js';
 
 const MIN_FRAMES = 4;
@@ -62,6 +63,7 @@ export class Engine {
   readonly map: BlockMap;
   readonly frees: PendingFrees;
   readonly fills = new PendingFills(this);
+  readonly sharing: Sharing;
   readonly pieces: Pieces;
   readonly buffer: WriteBuffer;
   /** The most that should wait once an operation is over. */
@@ -125,6 +127,7 @@ export class Engine {
     this.map = new BlockMap(this.index.tree, log.zones, this.budget.limits.valueBytes, ({ writtenAt, hint }) =>
       this.placement.blockDied?.(writtenAt, hint),
     );
+    this.map.keeper = this.sharing = new Sharing(this);
     this.pieces = new Pieces(log, options.codec);
     this.buffer = new WriteBuffer(this.map.chunkBlocks);
     this.bufferBlocks = Math.floor((options.bufferBytes ?? DEFAULT_BUFFER_BYTES) / BLOCK_BYTES);
@@ -144,7 +147,9 @@ export class Engine {
     const { buffer, header, index } = this;
     // Each chunk may split a group, but no group splits twice without having grown.
     const indexBytes = 2 * (index.tree.cellBytes + index.parts.table.groupCount * BLOCK_BYTES);
-    const splitBytes = Math.min(Math.min(blocks, buffer.chunkCount) * header.groupBytes, indexBytes);
+    // What it replaces may be set aside, in another group.
+    const splits = Math.min(blocks, buffer.chunkCount) * (this.sharing.isActive ? 2 : 1);
+    const splitBytes = Math.min(splits * header.groupBytes, indexBytes);
     const stateBytes = index.checkpointBytes + budget.carriedTails * BLOCK_BYTES;
     return budget.levels(stateBytes, blocks * BLOCK_BYTES + budget.copies * (blocks * RECORD_CLAIM_BYTES + splitBytes));
   }
@@ -184,6 +189,7 @@ export class Engine {
     for (const value of state) out.float(value);
     encodeCounters(out.varint(this.index.tree.cellBytes + this.map.savedBytes), this.savings);
     this.fills.encode(out);
+    this.sharing.encode(out);
   }
 
   replay(reader: ByteReader, version: number): void {
@@ -204,6 +210,7 @@ export class Engine {
     this.map.savedBytes = reader.varint() - this.index.tree.cellBytes;
     decodeCounters(reader, this.savings);
     this.fills.replay(reader);
+    this.sharing.replay(reader);
   }
 
   #createPlacement(name: string): Placement {

@@ -2,9 +2,11 @@
 import { BLOCK_BYTES } from '../base/size.js';
 import { ANCHOR_ZONES, isClass, Stream, streamName } from '../log/segment.js';
 import { Budget } from './budget.js';
+import type { BlockSource } from './contract.js';
 import type { Engine } from './engine.js';
-import { hasBit } from './objects/bits.js';
+import { lowestBit } from './objects/bits.js';
 import { Entry, State } from './objects/entry.js';
+import { findBlocks, nextChunkStart, PRESENT } from './sharing/past.js';
 import { roomForCopies, spaceOf } from './space.js';
 import type { ClassStats, Extent, StoreStats, ZoneStats } from './stats.js';
 import { wearOf } from './wear.js';
@@ -116,30 +118,30 @@ export function zonesOf({ log }: Engine): ZoneStats[] {
   });
 }
 
-/** At most `limit` extents, from `firstBlock` on. */
-export function extentsOf({ frees, log, map }: Engine, object: number, firstBlock: number, limit: number): Extent[] {
+/** At most `limit` extents. */
+export function extentsOf(engine: Engine, { clock, object, firstBlock }: BlockSource, limit: number): Extent[] {
+  const { log, map, sharing } = engine;
   const extents: Extent[] = [];
-  const entry = new Entry();
   let endAddress = 0;
-  map.scan(object, firstBlock, (chunk, start) => {
-    const visible = frees.visibleBits(object, chunk, start);
-    const current = frees.currentBits(object, chunk, start);
+  for (let start = nextChunkStart(engine, object, firstBlock); start < Infinity;) {
+    const entries = entriesOf(engine, clock, object, start);
     for (let block = Math.max(start, firstBlock); block < start + map.chunkBlocks; block++) {
-      if (!hasBit(visible, block - start)) continue;
-      chunk.read(block - start, entry);
-      if (!hasBit(current, block - start)) entry.setUnstored(State.Preallocated, entry.writtenAt);
+      const entry = entries.get(block - start);
+      if (entry === undefined) continue;
+      const isShared = entry.state === State.Shared && !sharing.isLast(entry);
+      sharing.layers.resolve(entry);
       const segment = entry.state === State.Stored ? log.zones.atByte(entry.address) : undefined;
-      const state = STATE_NAMES[entry.state];
+      const state = STATE_NAMES[entry.state as Exclude<State, typeof State.Shared>];
       const last = extents.at(-1);
-      const follows =
-        last?.state === state && last.firstBlock + last.blockCount === block && endAddress === entry.address;
+      const isAlike = last?.state === state && (last.shared ?? false) === isShared;
+      const follows = isAlike && last.firstBlock + last.blockCount === block && endAddress === entry.address;
       endAddress = entry.address + entry.bytes;
       if (follows) {
         last.blockCount++;
         last.storedBytes += entry.bytes;
         continue;
       }
-      if (extents.length >= limit) return false;
+      if (extents.length >= limit) return extents;
       extents.push({
         firstBlock: block,
         blockCount: 1,
@@ -149,9 +151,23 @@ export function extentsOf({ frees, log, map }: Engine, object: number, firstBloc
         zone: segment?.zone ?? null,
         class: segment ? segment.stream + 1 : null,
         ageBlocks: log.clock - entry.writtenAt,
+        ...(isShared && { shared: true }),
       });
     }
-    return true;
-  });
+    start = nextChunkStart(engine, object, start + map.chunkBlocks);
+  }
   return extents;
+}
+
+/** By position, what a reader sees of a chunk. */
+function entriesOf(engine: Engine, clock: number, object: number, start: number): Map<number, Entry> {
+  const { frees, map } = engine;
+  const entries = new Map([...findBlocks(engine, clock, object, start, -1)].map(([at, { entry }]) => [at, entry]));
+  const chunk = map.open(object, start);
+  for (let left = clock === PRESENT ? frees.visibleBits(object, chunk, start) : 0; left !== 0; left &= left - 1) {
+    if (entries.has(lowestBit(left))) continue;
+    const entry = chunk.read(lowestBit(left), new Entry());
+    entries.set(lowestBit(left), entry.setUnstored(State.Preallocated, entry.writtenAt));
+  }
+  return entries;
 }

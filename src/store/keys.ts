@@ -1,5 +1,6 @@
 // A key is (object, kind, position). The tree takes the first two as one number.
-export const OBJECT_LIMIT = 2 ** 40;
+// The upper half of the keys is for what snapshots and clones set aside.
+export const OBJECT_LIMIT = 2 ** 39;
 
 export const Kind = {
   /** Under object 0. */

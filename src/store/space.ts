@@ -37,8 +37,9 @@ function blockCharge(engine: Engine, budget = engine.budget): number {
 export function freeBytes(engine: Engine, budget = engine.budget): number {
   const { buffer, fills, index, log, map } = engine;
   const promisedBytes = fills.count === 0 ? 0 : fills.promisedBlocks() * blockCharge(engine, budget);
-  const blocks = map.entryCount + buffer.unmappedBlocks;
-  const waitingCellBytes = buffer.unmappedBlocks * ENTRY_BYTES + buffer.unmappedChunks * CHUNK_BYTES;
+  const waitingBlocks = buffer.unmappedBlocks + buffer.copiedBlocks;
+  const blocks = map.entryCount + waitingBlocks;
+  const waitingCellBytes = waitingBlocks * ENTRY_BYTES + buffer.unmappedChunks * CHUNK_BYTES;
   const cellBytes = index.tree.cellBytes + map.savedBytes + waitingCellBytes;
   const paddingBytes = Math.max(index.parts.table.groupCount * BLOCK_BYTES, blocks * paddingPerEntry(engine));
   return (
@@ -62,10 +63,11 @@ export function spareBlocks(engine: Engine, extraBytes = 0): number {
 
 /** In bytes of file data, so that all that it shows as free can be written. */
 export function spaceOf(engine: Engine): Space {
-  const { budget, frees, log } = engine;
+  const { budget, frees, log, sharing } = engine;
   const usableBlocks = Math.floor(budget.usableBytes(log.zones.unusableCount) / blockCharge(engine));
-  // Damage may keep the frees from being worked off.
-  const hiddenBytes = (frees.count > 0 ? frees.hiddenBlocks : 0) * (BLOCK_BYTES + cellCharge(budget) * ENTRY_BYTES);
+  // Damage may keep the frees from being worked off, and a snapshot or a clone may keep what they hide.
+  const hiddenBlocks = frees.count > 0 && !sharing.isActive ? frees.hiddenBlocks : 0;
+  const hiddenBytes = hiddenBlocks * (BLOCK_BYTES + cellCharge(budget) * ENTRY_BYTES);
   const usedBlocks = Math.max(0, usableBlocks - spareBlocks(engine, hiddenBytes));
   return {
     deviceBytes: budget.deviceBytes,

@@ -114,6 +114,8 @@ export interface Extent {
   firstBlock: number;
   blockCount: number;
   state: 'written' | 'zeros' | 'preallocated' | 'lost';
+  /** There if a clone shares these blocks. */
+  shared?: boolean;
   /** What they take on the device. */
   storedBytes: number;
   /** The next three are null unless the blocks are written. Classes count from 1. */

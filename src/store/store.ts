@@ -15,6 +15,7 @@ import { extentsOf, statsOf, zonesOf } from './inspection.js';
 import { keyOf, OBJECT_LIMIT } from './keys.js';
 import { ObjectReader } from './objects/object-reader.js';
 import {
+  type BlockSource,
   type FileTraits,
   type Intent,
   type Limits,
@@ -34,6 +35,8 @@ import {
   type Recovery,
   resume,
 } from './commit/recovery.js';
+import { findShareable, share } from './sharing/clone.js';
+import { PRESENT } from './sharing/past.js';
 import { cellCharge, freeBytes, marginBytes, spaceOf } from './space.js';
 import type { CollectionProgress, Errors, Extent, StoreStats, ZoneStats } from './stats.js';
 import { Upkeep } from './collect/upkeep.js';
@@ -139,7 +142,8 @@ export class Store implements ObjectStore {
     this.#makeRoom(neededBytes);
     if (intent !== 'keep' && this.#upkeep.isStarved) throw new Refusal('ENOSPC');
     const margin = intent === 'grow' ? 0 : marginBytes(this.engine);
-    if (intent !== 'keep' && freeBytes(this.engine) + margin < neededBytes) throw new Refusal('ENOSPC');
+    const needsSpace = intent === 'alter' ? this.engine.sharing.list.count > 0 : intent !== 'keep';
+    if (needsSpace && freeBytes(this.engine) + margin < neededBytes) throw new Refusal('ENOSPC');
 
     const { counters } = index.parts;
     const recordsBefore = counters.records;
@@ -283,12 +287,21 @@ export class Store implements ObjectStore {
 
   put(object: number, kind: number, position: number, value: Buffer): void {
     this.#assertChanging();
+    this.engine.sharing.versions.preserve(object, kind, position);
     this.engine.index.tree.put(keyOf(object, kind), position, value);
   }
 
   delete(object: number, kind: number, position: number): boolean {
     this.#assertChanging();
+    this.engine.sharing.versions.preserve(object, kind, position, true);
     return this.engine.index.tree.delete(keyOf(object, kind), position);
+  }
+
+  preserve(object: number, kind: number, position: number): void {
+    // The caller has changed its copy by now, so damage here cannot be a mere refusal.
+    if (this.#changing && this.engine.sharing.list.count > 0) {
+      this.#guard(() => this.engine.sharing.versions.preserve(object, kind, position));
+    }
   }
 
   scan(object: number, kind: number, position: number, visit: (position: number, value: Buffer) => boolean): void {
@@ -307,8 +320,9 @@ export class Store implements ObjectStore {
   }
 
   fit(object: number, offset: number, length: number): number {
-    const { fills, frees } = this.engine;
-    if (frees.count + fills.count > 0 && !this.#readOnly) this.#makeRoom(2 * length + 2 * BLOCK_BYTES);
+    const { fills, frees, sharing } = this.engine;
+    if (frees.count + fills.count + sharing.list.unswept > 0 && !this.#readOnly)
+      this.#makeRoom(2 * length + 2 * BLOCK_BYTES);
     if (this.#upkeep.isStarved && !this.#readOnly) this.#makeRoom(length);
     return this.#upkeep.isStarved ? 0 : this.#writer.fit(object, offset, length);
   }
@@ -319,11 +333,27 @@ export class Store implements ObjectStore {
     return data.length === 0 ? 0 : this.#writer.write(object, offset, data, traits, onAccepted);
   }
 
-  canHold(object: number, firstBlock: number, endBlock: number): boolean {
+  canHold(object: number, firstBlock: number, endBlock: number, moreBlocks = 0): boolean {
+    // What is being deleted then shows in `df` only once it is gone.
+    if (this.engine.sharing.isActive) this.#makeRoom(2 * (endBlock - firstBlock) * BLOCK_BYTES);
     const { usableBytes, usedBytes } = this.space();
-    const missing = endBlock - firstBlock - (usableBytes - usedBytes) / BLOCK_BYTES;
+    const missing = endBlock - firstBlock + moreBlocks - (usableBytes - usedBytes) / BLOCK_BYTES;
     if (missing <= 0 || (endBlock - firstBlock) * BLOCK_BYTES > usableBytes) return missing <= 0;
     return this.#reader.countPresent(object, firstBlock, endBlock) >= missing;
+  }
+
+  countKept(object: number, firstBlock: number, endBlock: number): number {
+    return this.engine.sharing.countKept(object, firstBlock, endBlock);
+  }
+
+  findShareable(source: BlockSource, object: number, firstBlock: number, count: number, holesOnly: boolean): boolean[] {
+    if (source.clock === PRESENT) this.#drain(source.object, source.firstBlock, source.firstBlock + count);
+    return findShareable(this.engine, source, object, firstBlock, count, holesOnly);
+  }
+
+  share(source: BlockSource, object: number, firstBlock: number, count: number): number {
+    this.#assertChanging();
+    return share(this.engine, source, object, firstBlock, count);
   }
 
   preallocate(object: number, firstBlock: number, endBlock: number): number {
@@ -378,11 +408,15 @@ export class Store implements ObjectStore {
   }
 
   /** Blocks that wait have no place yet, so they are sent on first. */
-  extents(object: number, firstBlock: number, limit: number): Extent[] {
+  extents(object: number, firstBlock: number, limit: number, clock = PRESENT): Extent[] {
+    if (clock === PRESENT) this.#drain(object, firstBlock, Infinity);
+    return extentsOf(this.engine, { clock, object, firstBlock }, limit);
+  }
+
+  #drain(object: number, firstBlock: number, endBlock: number): void {
     const { buffer, drain } = this.engine;
-    const waiting = this.#readOnly ? [] : buffer.chunksIn(object, firstBlock, Infinity);
+    const waiting = this.#readOnly ? [] : buffer.chunksIn(object, firstBlock, endBlock);
     for (const chunk of waiting.sort((one, other) => one.start - other.start)) this.#guard(() => drain.step(chunk));
-    return extentsOf(this.engine, object, firstBlock, limit);
   }
 
   #commitBy<Result>(commit: () => Result): Result | undefined {
@@ -395,6 +429,9 @@ export class Store implements ObjectStore {
 
   #beginWriting(): void {
     const { compression, onNotice } = this.#options;
+    if (!this.engine.sharing.list.isReadable) {
+      throw new UserError('the list of snapshots is damaged; mount with -o ro, or run `varve fsck --repair` on it');
+    }
     const recovery = this.#recovery;
     resume(recovery);
     this.#committer.checkpoint();

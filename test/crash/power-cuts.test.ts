@@ -9,6 +9,10 @@ test.each(Array.from({ length: CUTS / CUTS_PER_SEED }, (_, index) => index + 1))
   (seed) => simulate(seed, tally),
 );
 
+test.each([1, 2, 3, 4, 5, 6])('seed %i loses nothing of its snapshots and clones either', (seed) =>
+  simulate(seed, tally, undefined, true),
+);
+
 test('the cuts fell on every kind of command, in recovery and on full volumes', () => {
   expect(tally.cuts).toBeGreaterThanOrEqual(CUTS);
   for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(0);

@@ -11,6 +11,7 @@ import { isIndex, Stream } from '../../src/log/segment.js';
 import { type Command, type Fault, PowerCut } from '../../src/zns/memory-device.js';
 import { matchPrefix } from '../fs/comparison.js';
 import { formatBySeed, hasLargeZones, pickPolicies } from '../fs/settings.js';
+import { SharingWorkload } from '../fs/sharing-workload.js';
 import { errnoOf, type Volume } from '../fs/volume.js';
 import { Workload } from '../fs/workload.js';
 import { destroy, scrub } from './damage.js';
@@ -25,6 +26,10 @@ export function newTally() {
     whileFull: 0,
     amongCheckpointSteps: 0,
     whileHealing: 0,
+    withSnapshots: 0,
+    withClones: 0,
+    inRestore: 0,
+    inSweep: 0,
     losingOperations: 0,
     atWrite: 0,
     atFlush: 0,
@@ -53,8 +58,9 @@ export type Tally = ReturnType<typeof newTally>;
 
 const AT = { write: 'atWrite', flush: 'atFlush', finish: 'atFinish', reset: 'atReset' } as const;
 
-export function simulate(seed: number, tally: Tally, prepare?: (volume: Volume) => void): void {
-  const life = new Life(seed, tally, prepare);
+/** With `shares`, it also takes, deletes and restores snapshots, and clones files. */
+export function simulate(seed: number, tally: Tally, prepare?: (volume: Volume) => void, shares = false): void {
+  const life = new Life(seed, tally, prepare, shares);
   const firstCut = tally.cuts;
   try {
     life.begin();
@@ -77,11 +83,11 @@ class Life {
   /** The command that met the fault, once one has. */
   #struck: Command | undefined;
 
-  constructor(seed: number, tally: Tally, prepare?: (volume: Volume) => void) {
+  constructor(seed: number, tally: Tally, prepare: ((volume: Volume) => void) | undefined, shares: boolean) {
     this.#random = new Random(seed);
     this.#tally = tally;
     this.#volume = formatBySeed(seed, this.#random);
-    this.#workload = new Workload(this.#volume, this.#random);
+    this.#workload = new (shares ? SharingWorkload : Workload)(this.#volume, this.#random);
     prepare?.(this.#volume);
   }
 
@@ -103,6 +109,8 @@ class Life {
     let isRemounting = false;
     this.#survive(() => {
       if (this.#isHarmed && random.chance(0.5)) this.#heal();
+      // The other operations would nearly always meet the fault first.
+      if (this.#workload instanceof SharingWorkload && random.chance(0.15)) this.#workload.restore();
       while (this.#struck === undefined) {
         if ((isRemounting = !losesZone && random.chance(0.005))) this.#remount();
         else this.#workload.step();
@@ -112,6 +120,14 @@ class Life {
     const isFull = volume.fs.statfs().freeBlocks < this.#emptyBlocks / 10;
     const isCut = this.#stop(fault);
     if (isCut && isFull) this.#tally.whileFull++;
+    const { list, layers } = volume.store.engine.sharing;
+    const states = {
+      withSnapshots: list.count,
+      withClones: layers.sharedCount,
+      inRestore: list.restoring,
+      inSweep: list.unswept,
+    };
+    for (const [state, count] of Object.entries(states)) if (isCut && count > 0) this.#tally[state]++;
     if (isCut && !isRemounting && volume.store.engine.index.hasSlices) this.#tally.amongCheckpointSteps++;
     if (isCut && this.#isHarmed) this.#tally.whileHealing++;
     model.keepsHistory = false;
@@ -123,6 +139,7 @@ class Life {
   end() {
     const volume = this.#volume;
     if (this.#isHarmed) this.#heal();
+    for (const { name } of volume.fs.snapshots) volume.fs.deleteSnapshot(name);
     volume.removeAll();
     for (const name of volume.fs.listxattr(ROOT)) volume.fs.removexattr(ROOT, name);
     volume.idle();

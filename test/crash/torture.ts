@@ -20,7 +20,8 @@ const note = (outcome: string) => (outcomes[outcome] = (outcomes[outcome] ?? 0) 
 const KINDS: Record<string, (seed: number) => number> = {
   cuts(seed) {
     const before = tally.cuts;
-    simulate(seed, tally);
+    // Half of the seeds of each geometry have snapshots and clones.
+    simulate(seed, tally, undefined, (seed + Math.floor(seed / 10)) % 2 === 1);
     return tally.cuts - before;
   },
   damage(seed) {

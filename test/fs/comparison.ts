@@ -1,6 +1,7 @@
 // Reads a filesystem back through its public calls, and holds it against the model.
 import type { Refusal } from '../../src/base/errors.js';
 import { type Attributes, ROOT, type Timestamp } from '../../src/fs/filesystem.js';
+import { SNAPSHOTS } from '../../src/fs/snapshots/snapshot-filesystem.js';
 import { BLOCK, DIRECTORY, type Model, type Node, REGULAR, SYMLINK, typeOf } from './model.js';
 import type { Volume } from './volume.js';
 
@@ -81,6 +82,18 @@ export function difference(expected: Node | undefined, seen: SeenNode | undefine
   return undefined;
 }
 
+/** Holds a whole snapshot against the model's. Its counts of blocks are not exact, since it holds no preallocated space. */
+export function checkSnapshot(volume: Volume, [name, nodes]: Model['snapshots'][number]) {
+  const base = volume.fs.lookup(SNAPSHOTS, Buffer.from(name))!.number - ROOT;
+  for (const [number, node] of nodes) {
+    const seen = readNode(volume, base + number);
+    seen.entries = new Map([...seen.entries].map(([entry, child]) => [entry, child - base]));
+    seen.parent = seen.parent === SNAPSHOTS ? ROOT : seen.parent && seen.parent - base;
+    const found = difference(node, { ...seen, blocks: node.data.size });
+    if (found) throw new Error(`in snapshot ${name}, inode ${number}: ${found}`);
+  }
+}
+
 /** Undoes the model's latest steps until it equals the volume, and returns how many. It cannot undo durable ones. */
 export function matchPrefix(volume: Volume, model: Model): number {
   const seen = readTree(volume);
@@ -93,9 +106,13 @@ export function matchPrefix(volume: Volume, model: Model): number {
   };
   new Set([...model.nodes.keys(), ...seen.keys()]).forEach(compare);
   let undone = 0;
-  for (; differences.size > 0 && model.history.length > 0; undone++) model.undo().forEach(compare);
+  const names = volume.fs.snapshots.map(({ name }) => name).join();
+  const hasSnapshots = () => names === model.snapshots.map(([name]) => name).join();
+  for (; (differences.size > 0 || !hasSnapshots()) && model.history.length > 0; undone++) model.undo().forEach(compare);
+  if (!hasSnapshots()) throw new Error(`the volume is no prefix of its operations; its snapshots are ${names}`);
   for (const [number, found] of differences) {
     throw new Error(`the volume is no prefix of its operations; at the last durable one, inode ${number}: ${found}`);
   }
+  for (const snapshot of model.snapshots) checkSnapshot(volume, snapshot);
   return undone;
 }

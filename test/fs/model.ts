@@ -31,8 +31,10 @@ function refuseIf(condition: unknown, code: Refusal['code']) {
 
 export class Model {
   nodes = new Map<number, Node>();
-  /** For each step that may not be durable yet, the nodes as they were before it. */
-  history: { time: number; before: Map<number, Node | undefined> }[] = [];
+  /** Oldest first. A step copies a node before it changes it, so these can share them. */
+  snapshots: [name: string, nodes: Map<number, Node>][] = [];
+  /** For each step that may not be durable yet, the nodes and the snapshots as they were before it. */
+  history: { time: number; before: Map<number, Node | undefined>; snapshots: Model['snapshots'] }[] = [];
   /** While this is set, nothing counts as durable. */
   keepsHistory = false;
   readonly #now: () => number;
@@ -44,7 +46,8 @@ export class Model {
 
   /** Returns the inodes that it changed. */
   undo(): number[] {
-    const { before } = this.history.pop()!;
+    const { before, snapshots } = this.history.pop()!;
+    this.snapshots = snapshots;
     for (const [number, node] of before) {
       if (node) this.nodes.set(number, node);
       else this.nodes.delete(number);
@@ -58,6 +61,28 @@ export class Model {
 
   dropOrphans() {
     for (const [number, node] of this.nodes) if (node.links === 0) this.nodes.delete(number);
+  }
+
+  snapshot(name: string) {
+    this.#begin();
+    this.snapshots = [...this.snapshots, [name, new Map([...this.nodes].filter(([, node]) => node.links > 0))]];
+  }
+
+  deleteSnapshot(name: string) {
+    this.#begin();
+    this.snapshots = this.snapshots.filter(([other]) => other !== name);
+  }
+
+  /** Later snapshots go, and so does preallocated space. */
+  restore(name: string) {
+    const before = this.#begin();
+    this.snapshots = this.snapshots.slice(0, this.snapshots.findIndex(([other]) => other === name) + 1);
+    const [, nodes] = this.snapshots.at(-1)!;
+    for (const number of [...this.nodes.keys(), ...nodes.keys()]) before.set(number, this.nodes.get(number));
+    this.nodes.clear();
+    for (const [number, node] of nodes) {
+      this.nodes.set(number, { ...node, data: new Map([...node.data].filter(([, block]) => block !== PREALLOCATED)) });
+    }
   }
 
   make(parent: number, name: string | undefined, number: number, fields: Partial<Node> & { mode: number }) {
@@ -114,8 +139,7 @@ export class Model {
     return this.nodes.get(parent)!.entries.get(name)!;
   }
 
-  read(number: number, offset: number, length: number): Buffer {
-    const { size, data } = this.file(number);
+  read(number: number, offset: number, length: number, { size, data } = this.file(number)): Buffer {
     const bytes = Buffer.alloc(Math.max(0, Math.min(length, size - offset)));
     for (let at = 0; at < bytes.length; at += BLOCK - ((offset + at) % BLOCK)) {
       const block = data.get(Math.floor((offset + at) / BLOCK));
@@ -189,7 +213,7 @@ export class Model {
 
   #begin() {
     const before = new Map<number, Node | undefined>();
-    this.history.push({ time: this.#now(), before });
+    this.history.push({ time: this.#now(), before, snapshots: this.snapshots });
     return before;
   }
 

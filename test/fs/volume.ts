@@ -1,8 +1,10 @@
 // A filesystem on the in-memory device, with a clock that the test moves.
 import { Random } from '../../src/base/random.js';
 import { checkVolume } from '../../src/fs/check/check.js';
-import { Filesystem, type FilesystemOptions, ROOT } from '../../src/fs/filesystem.js';
+import { type FilesystemOptions, ROOT } from '../../src/fs/filesystem.js';
 import { formatFilesystem } from '../../src/fs/format.js';
+import { restore } from '../../src/fs/snapshots/restore.js';
+import { SnapshotFilesystem } from '../../src/fs/snapshots/snapshot-filesystem.js';
 import type { TreeShape } from '../../src/index/shape.js';
 import { Store, type StoreOptions } from '../../src/store/store.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
@@ -21,11 +23,12 @@ export class Volume {
   readonly now = () => this.time;
   device: MemoryDevice;
   store!: Store;
-  fs!: Filesystem;
+  fs!: SnapshotFilesystem;
   /** What the daemon would have logged. */
   readonly logged: string[] = [];
   /** For every mount. */
   defaults: MountOptions = {};
+  #options!: FilesystemOptions;
 
   constructor(device: MemoryDevice) {
     this.device = device;
@@ -51,8 +54,14 @@ export class Volume {
     const onProblem = (line: string) => this.logged.push(line);
     const all = { cacheBytes: 2 ** 20, now: this.now, onProblem, ...this.defaults, ...options };
     this.store = Store.open(this.device, all);
-    this.fs = new Filesystem(this.store, all);
+    this.#options = all;
+    this.fs = new SnapshotFilesystem(this.store, all);
     return this;
+  }
+
+  restore(name: string) {
+    restore(this.store, this.fs.snapshotNamed(Buffer.from(name)));
+    this.fs = new SnapshotFilesystem(this.store, this.#options);
   }
 
   unmount(): this {

@@ -191,9 +191,10 @@ export class Workload {
   truncate() {
     const number = this.#pick(REGULAR);
     const size = this.#random.chance(0.3) ? 0 : this.#offsetIn(number);
-    this.#both(
+    this.both(
       () => this.#fs.setattr(number, { size }),
       () => this.model.truncate(number, size),
+      this.#bytesToAlter,
     );
   }
 
@@ -222,7 +223,7 @@ export class Workload {
     const refusal = this.#attempt(() => this.#fs.fallocate(number, offset, end - offset, mode));
     if (refusal) {
       assert.equal(refusal, 'ENOSPC');
-      assert(!(mode & PunchHole), 'a hole can be punched in a full volume');
+      assert(!(mode & PunchHole) || model.snapshots.length > 0, 'a hole can be punched in a full volume');
       this.#checkFull(end - offset + BLOCK);
       while (model.history.length > hidden) model.undo();
     }
@@ -234,7 +235,7 @@ export class Workload {
     const [from, to] = [this.#pick(REGULAR), this.#pick(REGULAR)];
     if (from === to || [from, to].some((number) => typeOf(this.model.nodes.get(number)!) !== REGULAR)) return;
     const [fromOffset, toOffset, length] = [this.#offsetIn(from), this.#offsetIn(to), this.#length()];
-    this.#both(
+    this.both(
       () => this.#fs.copyRange(from, fromOffset, to, toOffset, length),
       (copied) => {
         const bytes = this.model.read(from, fromOffset, length);
@@ -247,7 +248,7 @@ export class Workload {
 
   link() {
     const [number, parent, name] = [this.#pick(REGULAR), this.#pick(DIRECTORY), this.#newName()];
-    this.#both(
+    this.both(
       () => this.#fs.link(number, parent, bytesOf(name)),
       () => this.model.link(number, parent, name),
       BLOCK,
@@ -256,7 +257,7 @@ export class Workload {
 
   unlink(isDirectory = false) {
     const [parent, name] = this.#oldName();
-    this.#both(
+    this.both(
       () => this.#fs[isDirectory ? 'rmdir' : 'unlink'](parent, bytesOf(name)),
       () => this.model.remove(parent, name, isDirectory),
     );
@@ -270,10 +271,10 @@ export class Workload {
     const [from, name] = this.#oldName();
     const [to, newName] = this.#random.chance(0.4) ? this.#oldName() : [this.#pick(DIRECTORY), this.#newName()];
     const flags = this.#random.pick([0, 0, 0, 1, 2]);
-    this.#both(
+    this.both(
       () => this.#fs.rename(from, bytesOf(name), to, bytesOf(newName), flags),
       () => this.model.rename(from, name, to, newName, flags),
-      newName.length > name.length ? 0 : undefined,
+      newName.length > name.length ? 0 : this.#bytesToAlter,
     );
   }
 
@@ -284,9 +285,10 @@ export class Workload {
     const mode = type | random.below(0o1000) | (type === DIRECTORY && random.chance(0.3) ? 0o2000 : 0);
     const [uid, gid] = [random.below(2 ** 32), random.below(5)];
     const [atime, mtime] = [random.below(1e13) - 2e12, random.below(1e13) - 2e12];
-    this.#both(
+    this.both(
       () => this.#fs.setattr(number, { mode, uid, gid, atime: timestampOf(atime), mtime: timestampOf(mtime) }),
       () => this.model.setAttributes(number, { mode, uid, gid, atime, mtime }),
+      this.#bytesToAlter,
     );
   }
 
@@ -294,13 +296,13 @@ export class Workload {
     const number = this.#pick();
     const name = `trusted.${this.#random.below(3)}`;
     const value = this.#random.chance(0.4) ? undefined : this.#text(this.#random.below(this.#random.pick([20, 1000])));
-    this.#both(
+    this.both(
       () =>
         value === undefined
           ? this.#fs.removexattr(number, bytesOf(name))
           : this.#fs.setxattr(number, bytesOf(name), bytesOf(value)),
       () => this.model.setXattr(number, name, value),
-      value === undefined ? undefined : 3 * BLOCK,
+      value === undefined ? this.#bytesToAlter : 3 * BLOCK,
     );
   }
 
@@ -348,6 +350,11 @@ export class Workload {
     return this.#volume.fs;
   }
 
+  /** Only a snapshot makes a change in place need space. */
+  get #bytesToAlter() {
+    return this.model.snapshots.length > 0 ? 0 : undefined;
+  }
+
   #retain(number: number) {
     if (!this.#held.has(number)) this.#fs.retain(number);
     this.#held.add(number);
@@ -360,7 +367,7 @@ export class Workload {
   ) {
     const parent = this.#pick(DIRECTORY);
     const caller = { uid: this.#random.below(3), gid: this.#random.below(3) };
-    return this.#both(
+    return this.both(
       () => make(parent, (name && bytesOf(name)) as Buffer, caller).number,
       (number = 0) => {
         assert(!this.model.nodes.has(number), 'an inode number is used once');
@@ -374,7 +381,7 @@ export class Workload {
     const bytes = Buffer.alloc(length);
     if (typeOf(this.model.nodes.get(number)!) === REGULAR) bytes.set(this.model.read(number, offset, length));
     this.#payloads.change(number, offset, bytes);
-    this.#both(
+    this.both(
       () => {
         // A driver uses its buffer again, so the store must keep no view of it.
         const lent = Buffer.from(bytes);
@@ -383,12 +390,12 @@ export class Workload {
         return written;
       },
       (written) => this.model.write(number, offset, bytes.subarray(0, written)),
-      grows ? 0 : undefined,
+      grows || this.#volume.store.engine.sharing.isActive ? 0 : undefined,
     );
   }
 
   /** ENOSPC is an answer only if `neededBytes` is given, and `df` shows no more than that. */
-  #both<Result>(call: () => Result, mirror: (result?: Result) => void, neededBytes?: number) {
+  both<Result>(call: () => Result, mirror: (result?: Result) => void, neededBytes?: number) {
     let result: Result | undefined;
     const refusal = this.#attempt(() => (result = call()));
     if (refusal === 'ENOSPC' && neededBytes !== undefined) this.#checkFull(neededBytes);

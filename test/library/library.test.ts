@@ -185,3 +185,25 @@ test.skipIf(lacksFuse())('a mount and the library each see what the other wrote'
   expect(Buffer.from(volume.read('file', 0, 1)).toString('latin1', 0, 4)).toBe('abc\0');
   expect(() => volume.remove('link')).toThrow(withCode('EINVAL'));
 });
+
+test('objects can be cloned, read from a snapshot, and restored', () => {
+  const volume = open(fresh());
+  const data = new Random(1).bytes(300 * BLOCK_BYTES);
+  volume.write('first', 1000, data);
+  volume.createSnapshot('one');
+  volume.remove('first');
+  volume.clone('first', 'second', 'one');
+  expect([volume.objects(), volume.objects('one')]).toEqual([['second'], ['first']]);
+  expect(volume.stats().savings.clonedBytes).toBe(data.length);
+  expect(data.equals(volume.read('second', 1000, 300)) && data.equals(volume.read('first', 1000, 300, 'one'))).toBe(
+    true,
+  );
+  expect(() => volume.clone('second', 'second')).toThrow(withCode('EEXIST'));
+  expect(() => volume.restoreSnapshot('two')).toThrow(withCode('ENOENT'));
+  expect(() => volume.createSnapshot('a/b')).toThrow(RangeError);
+  volume.restoreSnapshot('one');
+  expect([volume.objects(), volume.blockCount('first')]).toEqual([['first'], 1300]);
+  expect(volume.snapshots()).toMatchObject([{ name: 'one', heldBytes: 0 }]);
+  volume.deleteSnapshot('one');
+  expect(volume.snapshots()).toEqual([]);
+});

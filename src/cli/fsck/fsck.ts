@@ -36,14 +36,20 @@ export function fsck(image: string, { repair = false, json = false }: Options): 
       if (!json) print(escapeControls(`lost: ${loss.file === null ? '' : `${loss.file}: `}${loss.message}`));
     };
     if (repairs) repairVolume(device, found, { now: Date.now, onLoss });
-    const { files, directories, dataBytes, problems: left } = repairs ? check(device, 'checking again') : found;
+    const {
+      files,
+      directories,
+      dataBytes,
+      snapshots,
+      problems: left,
+    } = repairs ? check(device, 'checking again') : found;
     const remaining = repairs ? left : problems;
     const status = remaining.length > 0 ? 'damaged' : repairs ? 'repaired' : 'clean';
 
     if (json) printJson({ status, files, directories, dataBytes, problems, lost, remaining });
     else {
       if (repairs) remaining.forEach(printProblem);
-      const contents = `${countOf(files, 'files')}, ${countOf(directories, 'directories')}, ${formatSize(dataBytes)} of data`;
+      const contents = `${countOf(files, 'files')}, ${countOf(directories, 'directories')}, ${formatSize(dataBytes)} of data${snapshots > 0 ? `, ${countOf(snapshots, 'snapshots')}` : ''}`;
       const advice = repairs ? 'mount it with -o ro and copy out what can be read' : 'mend it with --repair';
       const verdict = {
         clean: `clean: ${contents}`,

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { UserError } from '../../base/errors.js';
-import { Filesystem, FileType, ROOT } from '../../fs/filesystem.js';
+import { FileType, ROOT } from '../../fs/filesystem.js';
+import { SnapshotFilesystem } from '../../fs/snapshots/snapshot-filesystem.js';
 import { explain } from '../../fs/lifetimes/verdict.js';
 import { type FileMap, notRegular, paged } from './file-map.js';
 import { readImage } from './image.js';
@@ -8,7 +9,7 @@ import { readImage } from './image.js';
 /** `path` starts at the volume's root, and follows no symlink. */
 export function inImage(image: string, path: string, show: (file: FileMap) => Promise<void>): Promise<void> {
   return readImage(image, (store) => {
-    const filesystem = new Filesystem(store, { now: Date.now });
+    const filesystem = new SnapshotFilesystem(store, { now: Date.now });
     let entry = filesystem.getattr(ROOT);
     for (const name of posix.resolve('/', path).split('/').filter(Boolean)) {
       const isDirectory = entry.type === FileType.Directory;
@@ -24,7 +25,7 @@ export function inImage(image: string, path: string, show: (file: FileMap) => Pr
       inode,
       sizeBytes,
       lifetime,
-      extents: paged((first, limit) => store.extents(inode, first, limit)),
+      extents: paged((first, limit) => filesystem.extents(inode, first, limit)),
     });
   });
 }

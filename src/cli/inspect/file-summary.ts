@@ -26,9 +26,11 @@ export function describeFile({ path, inode, sizeBytes, lifetime, extents }: File
   const byAge = new Map<number, number>();
   let extentCount = 0;
   let storedBytes = 0;
+  let sharedBlocks = 0;
   for (const extent of extents) {
     if (extentCount++ < LISTED_EXTENTS) listed.push(extent);
     storedBytes += extent.storedBytes;
+    if (extent.shared) sharedBlocks += extent.blockCount;
     tally(byPlace, placeOf(extent), extent);
     if (extent.zone === null) continue;
     zones.add(extent.zone);
@@ -37,7 +39,8 @@ export function describeFile({ path, inode, sizeBytes, lifetime, extents }: File
     tally(byAge, limitBytes, extent);
   }
 
-  const heading = `${paint('bold', escapeControls(path))}  inode ${inode}, ${formatSize(sizeBytes)}`;
+  const shared = sharedBlocks > 0 ? `, ${formatSize(sharedBlocks * BLOCK_BYTES)} shared with clones` : '';
+  const heading = `${paint('bold', escapeControls(path))}  inode ${inode}, ${formatSize(sizeBytes)}${shared}`;
   if (extentCount === 0) return `${heading}, no blocks`;
   const sections = [
     `${heading}, stored as ${formatSize(storedBytes)}, ${countOf(extentCount, 'extents')} in ${countOf(zones.size, 'zones')}`,

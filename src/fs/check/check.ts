@@ -5,7 +5,7 @@ import { compareKeys, type KeyRange } from '../../index/check.js';
 import { Medium } from '../../log/medium.js';
 import { checkStore, type Problem as StoreProblem, workOfCheck } from '../../store/check/check.js';
 import { compareTwins } from '../../store/copies/compare.js';
-import { keyOf, objectOfKey } from '../../store/keys.js';
+import { keyOf, OBJECT_LIMIT, objectOfKey } from '../../store/keys.js';
 import { POSITION_LIMIT } from '../../store/contract.js';
 import { recoverOrSearch, type Recovery } from '../../store/commit/recovery.js';
 import { countDamagedLeaves } from '../../store/check/repair-tree.js';
@@ -51,6 +51,7 @@ export interface Report {
   readonly files: number;
   readonly directories: number;
   readonly dataBytes: number;
+  readonly snapshots: number;
   /** For a repair: the blocks to discard, and the losses that it could no longer tell once the index is mended. */
   readonly badBlocks: BadBlocks[];
   readonly losses: Loss[];
@@ -68,13 +69,16 @@ export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }:
     new Survey(store, timestampOf(now()), { keepsRows, onProgress: (done) => onProgress(storeWork + done, totalWork) });
   // Only naming the files that are damaged takes memory for each file.
   const quick = storeProblems.length === 0 ? surveyWith(false) : undefined;
-  const isSound = quick?.findings.length === 0 && quick.sums.agree;
+  // Halfway through a restore, files and names need not fit each other.
+  const isRestoring = store.engine.sharing.list.restoring !== 0;
+  const isSound = quick !== undefined && (isRestoring || (quick.findings.length === 0 && quick.sums.agree));
   const survey = isSound ? quick : surveyWith(true);
   const report: Report = {
     problems: [],
     files: survey.files,
     directories: survey.directories,
     dataBytes: survey.blocks * BLOCK_BYTES,
+    snapshots: store.engine.sharing.list.count,
     badBlocks: joinBadBlocks(storeProblems),
     losses: [],
   };
@@ -95,8 +99,12 @@ export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }:
       files: [names.pathOf(bad.inode)],
     });
   }
+  for (const object of new Set(storeProblems.flatMap((problem) => (problem.kind === 'held' ? [problem.object] : [])))) {
+    const message = 'blocks of it that snapshots or clones keep are damaged';
+    report.problems.push({ kind: 'data', message, files: [names.pathOf(object)] });
+  }
   // With part of the index unread, these would only repeat that.
-  if (storeProblems.some(({ kind }) => kind === 'index')) return report;
+  if (isRestoring || storeProblems.some(({ kind }) => kind === 'index')) return report;
   for (const finding of [...survey.findings, ...names.findings]) {
     const path = pathOfFinding(finding, names);
     report.problems.push({ kind: 'filesystem', message: finding.message, files: path === null ? [] : [path] });
@@ -161,7 +169,9 @@ function addIndexProblem(
   const touched = new Set([...known, ...missing].filter((number) => overlaps(keys, number, CellKind.Inode, 0xff)));
   // Which blocks these have is not known without the list of pending frees.
   if (first === VOLUME && !engine.frees.isReadable) for (const number of engine.frees.objects) touched.add(number);
-  problems.push({ kind: 'index', message, files: [...touched].map((number) => names.pathOf(number)) });
+  const files = [...touched].map((number) => names.pathOf(number));
+  if (last >= OBJECT_LIMIT && engine.sharing.list.count > 0) files.push('/.snapshots');
+  problems.push({ kind: 'index', message, files });
 
   if (engine.index.parts.table.find(node)?.group.level !== 0) return;
   for (const number of touched) {

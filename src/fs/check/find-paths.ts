@@ -2,6 +2,7 @@
 import { unlessDamaged } from '../../base/errors.js';
 import { walkIndex } from '../../store/check/walk.js';
 import { kindOfKey, objectOfKey } from '../../store/keys.js';
+import { isAside } from '../../store/sharing/aside.js';
 import type { Store } from '../../store/store.js';
 import { CellKind, ROOT } from '../cells.js';
 import { decodeEntry } from '../directories.js';
@@ -31,7 +32,7 @@ export function* findPaths(
   }
 
   function onCell(high: number, low: number, value: Buffer): void {
-    if (kindOfKey(high) !== CellKind.Entry) return;
+    if (isAside(high) || kindOfKey(high) !== CellKind.Entry) return;
     const { inode, name } = decodeEntry(low, value);
     if (links.has(inode) || !(ancestors.has(inode) || (links.size < MOST_NAMES && isWanted(inode)))) return;
     links.set(inode, { parent: objectOfKey(high), name: name.toString() });

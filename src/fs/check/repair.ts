@@ -2,11 +2,13 @@
 // ordinary commit and each loss is told before it is made, so a repair can be interrupted and run again.
 import { Damage, Refusal, unlessDamaged, UserError, verify } from '../../base/errors.js';
 import { BLOCK_BYTES, formatSize } from '../../base/size.js';
+import { giveUpDamagedLayers } from '../../store/check/aside-check.js';
 import { checkStore } from '../../store/check/check.js';
 import { repairStore } from '../../store/check/repair.js';
 import { Store } from '../../store/store.js';
 import { DeviceError, type ZonedDevice } from '../../zns/device.js';
 import { timestampOf } from '../inode.js';
+import { finishRestore } from '../snapshots/restore.js';
 import * as check from './check.js';
 import { editInode } from './mending.js';
 import { Names } from './names.js';
@@ -24,11 +26,15 @@ export function repairVolume(device: ZonedDevice, report: check.Report, options:
   const storeOptions = { now: options.now, cacheBytes: check.cacheBytesFor(device) };
   try {
     report.losses.forEach(options.onLoss);
-    repairStore(check.recoverForCheck(device, storeOptions));
+    const message = 'all snapshots were deleted, since damage took part of what they held';
+    repairStore(check.recoverForCheck(device, storeOptions), () => options.onLoss({ file: null, message }));
     const store = Store.open(device, storeOptions);
     store.beforeCommit = () => lowerCounts(store);
     verify(store.engine.frees.isReadable, 'the list of pending frees cannot be read');
-    const discarded = discardBadBlocks(store, report, options);
+    const wasRestoring = store.engine.sharing.list.restoring !== 0;
+    finishRestore(store);
+    const discarded = discardBadBlocks(store, wasRestoring ? undefined : report, options);
+    if (store.engine.sharing.isActive) mendSnapshots(store, report, options);
     for (let round = 0; round < MAX_ROUNDS && mendLowestStage(store, discarded, options); round++) store.commit();
     for (const steps = store.checkCopies(); !steps.next().done;);
     const { counters } = store.engine;
@@ -37,6 +43,21 @@ export function repairVolume(device: ZonedDevice, report: check.Report, options:
   } catch (error) {
     if (!(error instanceof Damage || error instanceof Refusal || error instanceof DeviceError)) throw error;
     throw new UserError(`the repair cannot go on: ${error.message}; mount with -o ro and copy out what can be read`);
+  }
+}
+
+function mendSnapshots(store: Store, report: check.Report, { now, onLoss }: RepairOptions): void {
+  const objects = giveUpDamagedLayers(store);
+  if (store.engine.sharing.list.count === 0) return;
+  const names = objects.size > 0 ? new Names(store, new Survey(store, timestampOf(now()))) : undefined;
+  for (const object of objects) {
+    onLoss({
+      file: names!.pathOf(object),
+      message: 'blocks of it were lost in snapshots, and give an I/O error there',
+    });
+  }
+  if (report.problems.some(({ kind }) => kind === 'index')) {
+    onLoss({ file: null, message: 'what was lost with the index is lost to the snapshots too' });
   }
 }
 
@@ -50,12 +71,12 @@ function lowerCounts(store: Store): void {
 }
 
 /** Returns how many blocks each inode lost. */
-function discardBadBlocks(store: Store, report: check.Report, options: RepairOptions): Map<number, number> {
+function discardBadBlocks(store: Store, report: check.Report | undefined, options: RepairOptions): Map<number, number> {
   const { onProgress = () => {} } = options;
   const discarded = new Map<number, number>();
   // A damaged branch hid blocks from the first check.
-  const isComplete = report.problems.every(({ kind }) => kind !== 'index' && kind !== 'accounts');
-  const runs = isComplete ? report.badBlocks : check.joinBadBlocks(checkStore(store, { onProgress }).problems);
+  const isComplete = report?.problems.every(({ kind }) => kind !== 'index' && kind !== 'accounts');
+  const runs = isComplete ? report!.badBlocks : check.joinBadBlocks(checkStore(store, { onProgress }).problems);
   if (runs.length === 0) return discarded;
   const names = new Names(store, new Survey(store, timestampOf(options.now())));
   for (const bad of runs) {

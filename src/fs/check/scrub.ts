@@ -12,6 +12,11 @@ import { lowerBound } from './survey.js';
 
 /** More are counted, and not listed. */
 const MOST_PROBLEMS = 100_000;
+const HELD_DAMAGE: Problem = {
+  kind: 'data',
+  message: 'some of the blocks that it holds are damaged',
+  files: ['/.snapshots'],
+};
 
 export interface ScrubProgress {
   phase: 'reading' | 'naming' | 'done';
@@ -73,8 +78,13 @@ export class Scrub {
 
     yield* scrubTree(store.engine, {
       onBlock: (inode, block, isSound) => {
-        progress.checkedBytes += BLOCK_BYTES;
+        this.#checked();
         if (!isSound) this.#addBlock(inode, block);
+      },
+      onHeldBlock: (isSound) => {
+        this.#checked();
+        if (!isSound) this.#count();
+        if (!isSound && !this.#volumeProblems.includes(HELD_DAMAGE)) this.#volumeProblems.push(HELD_DAMAGE);
       },
       onIndexDamage: (keys, message) => this.#add({ ...inodesIn(keys), message, firstBlock: 0, endBlock: 0 }),
       hasTime,
@@ -87,6 +97,12 @@ export class Scrub {
     }
     store.noteScrub(wallClock(), progress.damaged === 0 ? damaged + device : undefined);
     progress.phase = 'done';
+  }
+
+  /** A shared block is read once for each file that has it. */
+  #checked(): void {
+    const { progress } = this;
+    progress.totalBytes = Math.max(progress.totalBytes, (progress.checkedBytes += BLOCK_BYTES));
   }
 
   *#checkCopies(hasTime: () => boolean): Generator<void> {

@@ -6,7 +6,7 @@ import { checkIndex } from '../../index/check.js';
 import { hasBit } from '../../store/objects/bits.js';
 import { Chunk } from '../../store/objects/chunk.js';
 import { Entry, State } from '../../store/objects/entry.js';
-import { Kind, kindOfKey, objectOfKey } from '../../store/keys.js';
+import { Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from '../../store/keys.js';
 import type { ObjectStore } from '../../store/contract.js';
 import type { Store } from '../../store/store.js';
 import { CellKind, NO_BYTES, ROOT, VOLUME } from '../cells.js';
@@ -96,6 +96,8 @@ export class Survey {
   }
 
   #visit(object: number, kind: number, position: number, value: Buffer): void {
+    // What is set aside is the store's to check.
+    if (object >= OBJECT_LIMIT) return;
     if (object !== this.#subject.number) {
       this.#finish();
       this.#subject = new Subject(object);

@@ -10,9 +10,12 @@ import {
   type Answers,
   CONTROL_PREFIX,
   encodeLiveOptions,
+  type ListedSnapshot,
   type MountStats,
   PAGE_CHARACTERS,
   PAGE_ITEMS,
+  PAGE_SNAPSHOTS,
+  SNAPSHOT_ORDERS,
 } from './protocol.js';
 import { completeExtent, completeStats, UNKNOWN_LIFETIME } from './release.js';
 import { canonicalPath, type Mount, mountHolding } from '../mount-table.js';
@@ -119,6 +122,25 @@ export class ControlClient {
       text += page;
       if (page.length < PAGE_CHARACTERS) return JSON.parse(text) as Problem[];
     }
+  }
+
+  snapshots(): ListedSnapshot[] {
+    const snapshots: ListedSnapshot[] = [];
+    for (let listing = 0, page; ;) {
+      ({ listing, page } = this.#ask('snapshots', [listing, snapshots.length]));
+      snapshots.push(...(page ?? []));
+      if (page && page.length < PAGE_SNAPSHOTS) return snapshots;
+    }
+  }
+
+  /** Only for root and the user who mounted. Returns the errno if it is one of `expected`. */
+  changeSnapshot(order: keyof typeof SNAPSHOT_ORDERS, name: Buffer, expected: string[]): string | undefined {
+    const { directory } = this.mount;
+    const setxattr = libc().library.func('int setxattr(const char *, const char *, const void *, size_t, int)');
+    if (setxattr(directory, SNAPSHOT_ORDERS[order], name, name.length, 0) === 0) return undefined;
+    const code = lastErrno();
+    if (expected.includes(code)) return code;
+    throw this.#failure(code === 'EACCES' ? 'EPERM' : code, directory);
   }
 
   /** Has the daemon commit. False if that failed; one who may not open the mount cannot tell, and gets true. */

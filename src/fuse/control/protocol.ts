@@ -7,6 +7,11 @@ import type { CollectionProgress, Extent, StoreStats, ZoneStats } from '../../st
 import { ATIME_POLICIES, LIVE_OPTIONS, type LiveOptions, type MountOptions } from '../settings.js';
 
 export const CONTROL_PREFIX = 'varve.';
+/** These two are set and not read, since a snapshot's name would not fit in theirs. It is the value. */
+export const SNAPSHOT_ORDERS = {
+  create: `${CONTROL_PREFIX}snapshot.create`,
+  delete: `${CONTROL_PREFIX}snapshot.delete`,
+};
 /** The longest value of an attribute that the kernel carries. */
 export const ANSWER_BYTES = 65536;
 /** As many zones or extents as always fit in one answer. */
@@ -43,7 +48,19 @@ export interface About {
   isHostShort: boolean;
 }
 
+export interface ListedSnapshot {
+  /** Its bytes, as Latin-1. */
+  name: string;
+  createdAt: number;
+  heldBytes: number;
+}
+
+/** As many as always fit in one answer. */
+export const PAGE_SNAPSHOTS = 32;
+
 export interface Answers {
+  /** Takes a listing's number, or 0 for a new one, and the first snapshot. There is no page while it is measuring. */
+  snapshots: { listing: number; page?: ListedSnapshot[] };
   pid: number;
   about: About;
   /** Takes the new options, as `encodeLiveOptions` gives them. The answer is why that failed, or null. */

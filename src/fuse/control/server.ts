@@ -2,9 +2,18 @@
 // ask for what changes the volume or loads it.
 import type { Logger } from 'pino';
 import { messageOf, Refusal, UserError } from '../../base/errors.js';
+import type { SnapshotFilesystem } from '../../fs/snapshots/snapshot-filesystem.js';
 import type { CollectionProgress, ZoneStats } from '../../store/stats.js';
 import type { Store } from '../../store/store.js';
-import { type About, type Answers, CONTROL_PREFIX, decodeLiveOptions, PAGE_ITEMS } from './protocol.js';
+import {
+  type About,
+  type Answers,
+  CONTROL_PREFIX,
+  decodeLiveOptions,
+  PAGE_ITEMS,
+  SNAPSHOT_ORDERS,
+} from './protocol.js';
+import { SnapshotListings } from './snapshot-listings.js';
 import type { Meter } from '../meter.js';
 import type { LiveOptions } from '../settings.js';
 import { Scrubber } from './scrubber.js';
@@ -16,8 +25,12 @@ export function isControlName(name: Buffer): boolean {
   return name[0] === PREFIX[0] && PREFIX.equals(name.subarray(0, PREFIX.length));
 }
 
+export function isOwner(uid: number): boolean {
+  return uid === 0 || uid === process.getuid!();
+}
+
 function requireOwner(uid: number): void {
-  if (uid !== 0 && uid !== process.getuid!()) throw new Refusal('EPERM');
+  if (!isOwner(uid)) throw new Refusal('EPERM');
 }
 
 function failureOf(work: () => void): string | null {
@@ -32,6 +45,7 @@ function failureOf(work: () => void): string | null {
 
 interface Mounted {
   readonly log: Logger;
+  readonly filesystem: SnapshotFilesystem;
   about(): About;
   lifetime(inode: number): Answers['lifetime'];
   remount(options: LiveOptions): void;
@@ -42,6 +56,7 @@ export class ControlServer {
   readonly #meter: Meter;
   readonly #mounted: Mounted;
   readonly #scrubber: Scrubber;
+  readonly #listings = new SnapshotListings();
   /** Kept from a listing's first page to its last. */
   #zones: ZoneStats[] | undefined;
   #collection: (() => CollectionProgress) | undefined;
@@ -58,6 +73,15 @@ export class ControlServer {
     this.#meter.omit();
     const [, query, first = 0, second = 0] = QUESTION.exec(name.toString('latin1', PREFIX.length)) ?? [];
     return Buffer.from(JSON.stringify(this.#ask(query, Number(first), Number(second), inode, uid)));
+  }
+
+  /** For the setting of an attribute whose name is the channel's. */
+  order(name: Buffer, value: Buffer, uid: number): void {
+    const order = name.toString('latin1');
+    if (order !== SNAPSHOT_ORDERS.create && order !== SNAPSHOT_ORDERS.delete) throw new Refusal('EOPNOTSUPP');
+    requireOwner(uid);
+    this.#meter.omit();
+    this.#mounted.filesystem[order === SNAPSHOT_ORDERS.create ? 'createSnapshot' : 'deleteSnapshot'](value);
   }
 
   #ask(query: string | undefined, first: number, second: number, inode: number, uid: number): Answers[keyof Answers] {
@@ -86,8 +110,10 @@ export class ControlServer {
         return { pid, ...this.#store.stats(), readBytes: this.#meter.readBytes, latency: this.#meter.latency() };
       case 'zones':
         return this.#pageOfZones(first);
+      case 'snapshots':
+        return this.#listings.answer(this.#mounted.filesystem, first, second);
       case 'extents':
-        return this.#store.extents(inode, first, Math.min(second, PAGE_ITEMS));
+        return this.#mounted.filesystem.extents(inode, first, Math.min(second, PAGE_ITEMS));
       case 'lifetime':
         return this.#mounted.lifetime(inode);
       case 'gc':

@@ -1,6 +1,8 @@
 // Requests about an inode's attributes, plain and extended.
 import { type AttributeChanges, type Timestamp, XattrFlag } from '../../fs/filesystem.js';
-import { isControlName } from '../control/server.js';
+import { SNAPSHOTS } from '../../fs/snapshots/snapshot-filesystem.js';
+import { SNAPSHOT_ORDERS } from '../control/protocol.js';
+import { isControlName, isOwner } from '../control/server.js';
 import { ERRNO } from '../errno.js';
 import type { Volume } from '../volume.js';
 import { Privilege } from './credentials.js';
@@ -21,7 +23,7 @@ const ZERO = Buffer.alloc(1);
 
 export function attributeHandlers(
   { filesystem, control }: Volume,
-  { pageCache, refusedGrowth, setId }: Memory,
+  { pageCache, refusedGrowth, setId, writers }: Memory,
 ): Handlers {
   /**
    * Stores through a mapping move the modification time when they are written back, so that must come before a time
@@ -30,6 +32,15 @@ export function attributeHandlers(
   function mayOutrunStores({ node, hasWritebackCache }: Exchange, { mtime, size }: AttributeChanges): boolean {
     if (typeof mtime !== 'object' || size !== undefined || hasWritebackCache) return false;
     return pageCache.mayHold(node) && !filesystem.getattr(node).isDirectory;
+  }
+
+  /** A snapshot must have what the kernel's write-back cache still holds. */
+  function order(exchange: Exchange, name: Buffer, value: Buffer): void {
+    const { uid } = exchange.credentials();
+    const isCreation = name.toString() === SNAPSHOT_ORDERS.create && isOwner(uid);
+    if (isCreation && exchange.tries === 0 && writers.size > 0) return void (exchange.needsFiles = [...writers.keys()]);
+    control.order(name, value, uid);
+    exchange.stalePages.push({ inode: SNAPSHOTS, offset: 0 });
   }
 
   return {
@@ -86,6 +97,7 @@ export function attributeHandlers(
       const nameAt = IN + (isExtended ? SetxattrExtIn : SetxattrIn).byteLength;
       const name = exchange.string(nameAt);
       const value = exchange.bytes(nameAt + name.length + 1, SetxattrIn.size.read(request, IN));
+      if (isControlName(name)) return order(exchange, name, value);
       const dropsSetGid = isExtended && SetxattrExtIn.fuseFlags.read(request, IN) & SETXATTR_KILL_SETGID;
       const flags = SetxattrIn.flags.read(request, IN) & (XattrFlag.Create | XattrFlag.Replace);
       filesystem.setxattr(exchange.node, name, value, flags | (dropsSetGid ? XattrFlag.DropSetGid : 0));

@@ -6,6 +6,7 @@ import { BLOCK_BYTES } from '../../base/size.js';
 import { checkMayAlter } from '../../fs/file-flags.js';
 import { FileFlag, WriteFlag } from '../../fs/filesystem.js';
 import { MAX_FILE_BYTES } from '../../fs/limits.js';
+import { SNAPSHOTS } from '../../fs/snapshots/snapshot-filesystem.js';
 import type { Volume } from '../volume.js';
 import { checkedNode, type Exchange, IN, OUT } from './exchange.js';
 import { type Handlers, type Memory, plain } from './handler.js';
@@ -35,9 +36,9 @@ export function dataHandlers(volume: Volume, { pageCache, parkedReads, refusedGr
     const inode = filesystem.getattr(node);
     const { blocks } = inode;
     // Only a mapping gets here without the write-back cache, and with it the file was checked when it was opened.
-    if (inode.fileFlags & (FileFlag.Immutable | (hasWritebackCache ? 0 : FileFlag.AppendOnly))) {
+    if (node >= SNAPSHOTS || inode.fileFlags & (FileFlag.Immutable | (hasWritebackCache ? 0 : FileFlag.AppendOnly))) {
       exchange.refusedPages = { inode: node, offset, length: data.length };
-      throw new Refusal('EPERM');
+      throw new Refusal(node >= SNAPSHOTS ? 'EROFS' : 'EPERM');
     }
     const flags = WriteFlag.FromCache | (hasWritebackCache ? WriteFlag.KeepTimes : 0);
     for (let written = 0; written < data.length;) {
@@ -117,7 +118,7 @@ export function dataHandlers(volume: Volume, { pageCache, parkedReads, refusedGr
         const [offset, toOffset] = [CopyIn.offset.read(request, IN), CopyIn.toOffset.read(request, IN)];
         const flags = setId.writeFlags(exchange, to);
         return exchange.putSize(
-          filesystem.copyRange(exchange.node, offset, to, toOffset, CopyIn.length.read(request, IN), flags),
+          volume.copy(exchange.node, offset, to, toOffset, CopyIn.length.read(request, IN), flags),
         );
       },
     },

@@ -70,6 +70,7 @@ export class Dispatcher {
       pageCache: new PageCache(),
       parkedReads: this.parkedReads,
       refusedGrowth: new Set<number>(),
+      writers: new Map<number, number>(),
       setId: new SetIdRules(volume.filesystem),
     };
     const groups = [
@@ -77,7 +78,7 @@ export class Dispatcher {
       nameHandlers(volume, memory),
       attributeHandlers(volume, memory),
       dataHandlers(volume, memory),
-      openHandlers(volume),
+      openHandlers(volume, memory),
       ioctlHandlers(volume, memory),
     ];
     for (const [name, { takes, silent = false, handle }] of groups.flatMap((group) => Object.entries(group))) {
@@ -208,14 +209,19 @@ export class Dispatcher {
   /** True if the handler has asked for that. */
   #putsOff(length: number, startMs: number): boolean {
     const { exchange, waits } = this;
-    const { needsPagesFrom: offset, isFetching, tries } = exchange;
-    if (offset === undefined && !exchange.triesAgain && !isFetching) return false;
-    exchange.needsPagesFrom = undefined;
+    const { needsPagesFrom: offset, needsFiles, isFetching, tries } = exchange;
+    if (offset === undefined && !needsFiles && !exchange.triesAgain && !isFetching) return false;
+    exchange.needsPagesFrom = exchange.needsFiles = undefined;
     exchange.triesAgain = exchange.isFetching = false;
     exchange.stalePages.length = 0;
     const request = Buffer.from(exchange.request.subarray(0, length));
     const resume = (): void => void this.dispatch(request.copy(exchange.request), tries + 1, startMs);
     if (isFetching) this.parkedReads.park(resume);
+    else if (needsFiles)
+      waits.untilDropped(
+        needsFiles.map((inode) => ({ inode, offset: 0 })),
+        resume,
+      );
     else if (offset === undefined) waits.behindQueue(resume);
     else waits.untilDropped([{ inode: exchange.node, offset }], resume);
     return true;

@@ -2,7 +2,6 @@
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { type Attributes, type Caller, type Filesystem, FileType, ROOT, type Timestamp } from '../../fs/filesystem.js';
-import { OBJECT_LIMIT } from '../../store/keys.js';
 import { type Credentials, credentialsOfProcess, credentialsOfUser, UNKNOWN_ID } from './credentials.js';
 import {
   Attr,
@@ -52,6 +51,8 @@ export class Exchange {
   refusedPages: Pages | undefined;
   /** Set by a handler that cannot answer until the kernel has written back the file's pages from this offset on. */
   needsPagesFrom: number | undefined;
+  /** The same for whole files. */
+  needsFiles: number[] | undefined;
   /** Set by a handler that is to be called again, once the requests that are queued by now have been read. */
   triesAgain = false;
   /** Set by a read whose blocks are on their way from the device. It is called again too. */
@@ -148,6 +149,11 @@ export class Exchange {
     return StatxOut.byteLength;
   }
 
+  /** The kernel will ask again for the entry that was just put. */
+  expireEntry(): void {
+    EntryOut.entryValidSeconds.write(this.reply, OUT, 0);
+  }
+
   /** With no inode, it tells the kernel to remember that the name is not there. */
   putEntry(inode: Attributes | undefined, at = OUT): number {
     this.clear(EntryOut.byteLength, at);
@@ -163,7 +169,7 @@ export class Exchange {
 }
 
 export function checkedNode(node: number): number {
-  if (node < 1 || node >= OBJECT_LIMIT) throw new Refusal('ESTALE');
+  if (node < 1 || node > Number.MAX_SAFE_INTEGER) throw new Refusal('ESTALE');
   return node;
 }
 

@@ -11,6 +11,8 @@ export interface Memory {
   /** Files that a direct write failed to extend. The kernel then truncates them to their size, which must free nothing. */
   readonly refusedGrowth: Set<number>;
   readonly setId: SetIdRules;
+  /** How often each file is open for writing, under the write-back cache. The others have no dirty pages. */
+  readonly writers: Map<number, number>;
 }
 
 export interface Handler {

@@ -2,7 +2,8 @@
 import { constants } from 'node:fs';
 import { copyBytes } from '../../base/codec.js';
 import { Refusal } from '../../base/errors.js';
-import type { Attributes, DirectoryEntry } from '../../fs/filesystem.js';
+import { type Attributes, type DirectoryEntry, ROOT } from '../../fs/filesystem.js';
+import { SNAPSHOTS, SNAPSHOTS_NAME } from '../../fs/snapshots/snapshot-filesystem.js';
 import type { Volume } from '../volume.js';
 import { checkedNode, type Exchange, IN, OUT } from './exchange.js';
 import { type Handler, type Handlers, type Memory, plain } from './handler.js';
@@ -69,7 +70,8 @@ export function nameHandlers(volume: Volume, { pageCache, refusedGrowth }: Memor
       const { name } = listed;
       const end = at + recordBytes(name.length);
       if (end > OUT + size) break;
-      if (prefixBytes > 0) at += giveEntry(exchange, attributesToList(listed), at);
+      if (prefixBytes > 0)
+        at += giveEntry(exchange, exchange.node === SNAPSHOTS ? undefined : attributesToList(listed), at);
       Dirent.inode.write(reply, at, listed.inode);
       Dirent.cookie.write(reply, at, listed.cookie);
       Dirent.nameBytes.write(reply, at, name.length);
@@ -83,7 +85,16 @@ export function nameHandlers(volume: Volume, { pageCache, refusedGrowth }: Memor
   }
 
   return {
-    lookup: entry((exchange) => filesystem.lookup(exchange.node, exchange.string(IN))),
+    lookup: {
+      handle(exchange) {
+        const { node } = exchange;
+        const name = exchange.string(IN);
+        const bytes = giveEntry(exchange, filesystem.lookup(node, name));
+        // Snapshots come and go behind the kernel's back.
+        if (node === SNAPSHOTS || (node === ROOT && name.equals(SNAPSHOTS_NAME))) exchange.expireEntry();
+        return bytes;
+      },
+    },
 
     mknod: entry((exchange) => {
       const { request } = exchange;

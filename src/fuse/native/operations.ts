@@ -127,7 +127,9 @@ export function operations(volume: Volume, frame: CallFrame): Operations {
       return names.map(String);
     },
     setxattr: (path, name: string, value: Buffer, _position: number, flags: number) =>
-      filesystem.setxattr(inodeAt(path), exactText(xattrName(name)), value, flags),
+      isControlName(xattrName(name))
+        ? control.order(xattrName(name), value, caller.uid)
+        : filesystem.setxattr(inodeAt(path), exactText(xattrName(name)), value, flags),
     removexattr: (path, name: string) => filesystem.removexattr(inodeAt(path), xattrName(name)),
 
     statfs() {

@@ -10,10 +10,14 @@ import { hasBit } from '../objects/bits.js';
 import { savedBytesOf } from '../objects/block-map.js';
 import { Chunk } from '../objects/chunk.js';
 import { Entry, State } from '../objects/entry.js';
+import { isAside } from '../sharing/aside.js';
+import { AsideCheck } from './aside-check.js';
 
 export type Problem = { readonly message: string } & (
   | { readonly kind: 'index'; readonly node: number; readonly keys: KeyRange }
   | { readonly kind: 'block'; readonly object: number; readonly block: number }
+  /** One that is set aside for a snapshot or a clone. */
+  | { readonly kind: 'held'; readonly object: number; readonly block: number }
   | { readonly kind: 'accounts' }
 );
 
@@ -46,6 +50,7 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
   const chunk = new Chunk();
   const data = Buffer.alloc(BLOCK_BYTES);
   const entry = new Entry();
+  const aside = new AsideCheck(engine, problems);
   let [entryCount, savedBytes] = [0, 0];
 
   function claim(byteAddress: number, bytes: number, belongs: (stream: number) => boolean): void {
@@ -77,7 +82,8 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
       const block = start + position;
       const { state, address, bytes } = chunk.read(position, entry);
       const isCurrent = hasBit(current, position);
-      entryCount++;
+      if (state === State.Shared) aside.isNeeded = true;
+      else entryCount++;
       if (hasBit(visible, position)) observer.onBlock?.(object, block);
       const checkBlock = () => {
         verify(state !== State.Lost || !isCurrent, 'it was lost to damage');
@@ -94,17 +100,28 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
     }
   }
 
+  function checkPiece(piece: Entry): void {
+    claim(piece.address, piece.bytes, isClass);
+    pieces.read(piece, data);
+  }
+
   const cellBytes = checkIndex(index, {
     onCell(high, low, value) {
+      if (isAside(high)) return aside.takeCell(high, low, value, checkPiece);
       const object = objectOfKey(high);
       verify(object <= engine.counters.lastObject, `object ${object} was never handed out`);
       if (kindOfKey(high) !== Kind.Chunk) return observer.onCell?.(object, kindOfKey(high), low, value);
       chunk.point(value, 0, value.length);
       checkChunk(object, low * map.chunkBlocks);
     },
-    onProgress: (cells) => observer.onProgress?.(cells + entryCount * BLOCK_WORK, workOfCheck(engine)),
+    onProgress: (cells) =>
+      observer.onProgress?.(cells + (entryCount + aside.entryCount) * BLOCK_WORK, workOfCheck(engine)),
     onDamage: (node, keys, message) => problems.push({ kind: 'index', node, keys, message }),
   });
+
+  aside.finish(problems.every(({ kind }) => kind !== 'index'));
+  entryCount += aside.entryCount;
+  savedBytes += aside.savedBytes;
 
   const account = (check: () => void) => note(check, (message) => ({ kind: 'accounts', message }));
   const { table } = index.parts;

@@ -7,22 +7,27 @@ import { Kind, kindOfKey, objectOfKey } from '../keys.js';
 import { hasBit } from '../objects/bits.js';
 import { Chunk } from '../objects/chunk.js';
 import { Entry, State } from '../objects/entry.js';
+import { isAside, isLayer } from '../sharing/aside.js';
+import { SHARED, untilOf } from '../sharing/layers.js';
 import { walkIndex } from './walk.js';
 
 export interface ScrubObserver {
   /** Each block of each object, in order. */
   onBlock(object: number, block: number, isSound: boolean): void;
+  /** Each that only snapshots hold. */
+  onHeldBlock(isSound: boolean): void;
   onIndexDamage(keys: KeyRange, message: string): void;
   hasTime(): boolean;
 }
 
 /** The index and the data. Yields whenever its time is up. */
-export function scrubTree({ frees, index, map, pieces }: Engine, observer: ScrubObserver): Generator<void> {
+export function scrubTree({ frees, index, map, pieces, sharing }: Engine, observer: ScrubObserver): Generator<void> {
   const [chunk, entry, data] = [new Chunk(), new Entry(), Buffer.alloc(BLOCK_BYTES)];
 
-  function isSound(): boolean {
+  function isSound(isHeld = false): boolean {
     try {
-      verify(entry.state !== State.Lost, 'it was lost to damage');
+      // A repair leaves a snapshot's lost blocks as they are.
+      verify(sharing.layers.resolve(entry).state !== State.Lost || isHeld, 'it was lost to damage');
       if (entry.state === State.Stored) pieces.read(entry, data);
       return true;
     } catch (error) {
@@ -33,7 +38,14 @@ export function scrubTree({ frees, index, map, pieces }: Engine, observer: Scrub
 
   return walkIndex(index, {
     onCell(high, low, value) {
-      if (kindOfKey(high) !== Kind.Chunk) return;
+      // A shared block is read through its references, which name the files.
+      if (isLayer(high) && untilOf(value, 0, value.length) !== SHARED) {
+        for (const held of sharing.layers.decode(high, low, value).entries.values()) {
+          Object.assign(entry, held);
+          observer.onHeldBlock(isSound(true));
+        }
+      }
+      if (isAside(high) || kindOfKey(high) !== Kind.Chunk) return;
       const [object, start] = [objectOfKey(high), low * map.chunkBlocks];
       chunk.point(value, 0, value.length);
       const current = frees.isReadable ? frees.currentBits(object, chunk, start) : chunk.bitmap;

@@ -12,6 +12,7 @@ import { Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from '../keys.js';
 import { countBits, lowestBit } from '../objects/bits.js';
 import { Chunk } from '../objects/chunk.js';
 import { Entry, State } from '../objects/entry.js';
+import { bucketOfKey, isAside, isLayer } from '../sharing/aside.js';
 import { VictimReader } from './victim-reader.js';
 
 /** The pieces looked at in one step, or up to a chunk more. */
@@ -52,7 +53,11 @@ export class Relocation {
     this.#reader.forget();
     if (mustSucceed && (yield* this.#isPinned(segment))) return;
     yield* this.#followSummaries(segment, this.#moveLive.bind(this));
-    yield* this.#scanIndex(segment);
+    const { layers } = this.#engine.sharing;
+    for (let moves = -1; moves !== layers.backwardMoves;) {
+      moves = layers.backwardMoves;
+      yield* this.#scanIndex(segment);
+    }
     if (this.#metDamagedBranch || segment.liveBytes === 0) return;
     // What is left belonged to leaves that are lost for good.
     log.zones.release(log.zones.startOf(segment), segment.liveBytes);
@@ -121,7 +126,7 @@ export class Relocation {
   }
 
   *#scanIndex(segment: Segment, leastAddress = 0): Generator<void> {
-    const { index, log, map } = this.#engine;
+    const { index, log, map, sharing } = this.#engine;
     const chunk = new Chunk();
     const start = log.zones.startOf(segment) * BLOCK_BYTES;
     const [fromAddress, toAddress] = [Math.max(start, leastAddress), start + segment.writtenBlocks * BLOCK_BYTES];
@@ -134,6 +139,12 @@ export class Relocation {
       from = undefined;
       const visit = (cellHigh: number, cellLow: number, frame: Buffer, offset: number, length: number) => {
         if (++cells > SCAN_STEP_CELLS || blocks >= STEP_BLOCKS) from = [cellHigh, cellLow];
+        else if (isAside(cellHigh)) {
+          const { object, bucket } = bucketOfKey(cellHigh, cellLow);
+          const bits = isLayer(cellHigh) ? this.#liveBits(sharing.layers.point(frame, offset, length), inZone) : 0;
+          blocks += countBits(bits);
+          if (bits !== 0) found.push({ ...inZone, object, chunkStart: bucket * map.chunkBlocks });
+        }
         // No read reaches a chunk past the end, and no summary could name its blocks.
         else if (kindOfKey(cellHigh) === Kind.Chunk && cellLow * map.chunkBlocks < OBJECT_BLOCK_LIMIT) {
           const bits = this.#liveBits(chunk.point(frame, offset, length), inZone);
@@ -164,19 +175,45 @@ export class Relocation {
     return bits;
   }
 
+  /** A block that the map no longer has may have been set aside, under the same object and number. */
   #moveLive(suspects: Suspects): void {
+    if (this.#moveMapped(suspects) === suspects.bits || !this.#engine.sharing.isActive) return;
+    const { log, sharing } = this.#engine;
+    const { object, chunkStart, readEnd } = suspects;
+    const found: [serial: number, bits: number][] = [];
+    const search = () =>
+      sharing.layers.scan(object, chunkStart, (serial, _until, open) => {
+        const bits = this.#liveBits(open(), suspects);
+        return bits === 0 || found.push([serial, bits]) > 0;
+      });
+    unlessDamaged(search, (damage) => this.#giveUpOn(damage));
+    for (const [serial, bits] of found) {
+      const layer = sharing.layers.load(object, chunkStart, serial);
+      for (let left = bits; left !== 0; left &= left - 1) {
+        const entry = layer.entries.get(lowestBit(left))!;
+        const { address, bytes } = entry;
+        this.#copy(entry, object, chunkStart + lowestBit(left), readEnd);
+        log.zones.release(Math.floor(address / BLOCK_BYTES), bytes);
+      }
+      sharing.layers.store(layer);
+    }
+  }
+
+  /** Returns the positions that it has copied. */
+  #moveMapped(suspects: Suspects): number {
     const { frees, map } = this.#engine;
     const { object, chunkStart, readEnd } = suspects;
     const chunk = this.#open(suspects);
     const live = chunk ? this.#liveBits(chunk, suspects) : 0;
-    if (chunk === undefined || live === 0) return;
+    if (chunk === undefined || live === 0) return 0;
     const wanted = frees.isReadable ? live & frees.currentBits(object, chunk, chunkStart) : live;
     for (let left = wanted; left !== 0; left &= left - 1) {
       const position = lowestBit(left);
       this.#copy(chunk.read(position, map.entries[position]!), object, chunkStart + position, readEnd);
     }
-    map.update(object, chunkStart, wanted);
+    map.update(object, chunkStart, wanted, 0, 0);
     if (wanted !== live) frees.settle(object, map.open(object, chunkStart), chunkStart, live & ~wanted);
+    return wanted;
   }
 
   /** Changes the entry to match. Its checksum and write time stay. */

@@ -72,6 +72,7 @@ export class Upkeep {
 
   #makeRoom(neededBytes: number): void {
     const { buffer, fills, frees } = this.#engine;
+    const { sweep } = this.#engine.sharing;
     // Writers must not outrun a commit that is due.
     const isDueSoon = buffer.chunkCount > COMMIT_DRAIN_CHUNKS && this.#committer.isRunNearlyLong;
     if (isDueSoon || (buffer.blockCount > 0 && this.#committer.isDue)) this.drainSome(2 * STEP_DRAIN_BLOCKS);
@@ -86,6 +87,10 @@ export class Upkeep {
       this.#freeSome();
       this.settle();
     }
+    while (sweep.isDue && freeBytes(this.#engine) < neededBytes) {
+      this.#sweepSome();
+      this.settle();
+    }
     // A write into a promised range is charged twice, until the range has its entries.
     while (fills.count >= MAX_PENDING_FILLS || (fills.count > 0 && freeBytes(this.#engine) < neededBytes)) {
       this.#fillSome();
@@ -96,7 +101,9 @@ export class Upkeep {
   /** One step of the work that nobody waits for. Returns whether there was any. */
   idle(): boolean {
     const { fills, frees, index } = this.#engine;
-    const isUnfinished = frees.count + fills.count > 0 || this.#committer.hasCheckpointStep || this.#leveller.hasStep();
+    const { sweep } = this.#engine.sharing;
+    const isUnfinished =
+      frees.count + fills.count > 0 || sweep.isDue || this.#committer.hasCheckpointStep || this.#leveller.hasStep();
     if (!this.#committer.hasCheckpointStep && this.mend()) return true;
     if (!isUnfinished && this.#zoneOfStrandedTail() === undefined && !index.cleanser.poll()) return false;
     this.settle();
@@ -104,6 +111,7 @@ export class Upkeep {
     if (this.#committer.hasCheckpointStep) this.#committer.stepCheckpoint();
     else if (frees.count > 0) this.#freeSome();
     else if (fills.count > 0) this.#fillSome();
+    else if (sweep.isDue) this.#sweepSome();
     else if (stranded !== undefined) {
       if (!this.#collector.isBusy) this.#collector.begin(stranded);
       this.#collect(false);
@@ -275,6 +283,11 @@ export class Upkeep {
   #freeSome(): void {
     this.#committer.changed();
     this.#engine.frees.step();
+  }
+
+  #sweepSome(): void {
+    this.#committer.changed();
+    this.#engine.sharing.sweep.step();
   }
 
   #fillSome(): void {

@@ -75,6 +75,7 @@ export function recover(medium: Medium, options: EngineOptions, anchor = readAnc
   medium.countEarlier('journalBytes', journal.lastCommitBytes + (copy ? uncountedBytes(copy, journal) : 0));
   medium.countEarlier('otherBytes', journal.tornBytes + (journal.endsInCheckpoint ? ANCHOR_BYTES : 0));
   engine.frees.load();
+  engine.sharing.list.load(engine.onDamage);
 
   const hasAllSecured = copy?.isHarmed === false && journal.reachedSequence >= Math.max(1, vouched.sealed);
   const damage = (hasAllSecured ? undefined : journal.damage) ?? damagedTail(engine, journal);

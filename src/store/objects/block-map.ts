@@ -8,7 +8,7 @@ import { keyOf, Kind } from '../keys.js';
 import { bitsBelow, bitsOfRange, countBits, hasBit, highestBit, lowestBit, MAX_CHUNK_BLOCKS } from './bits.js';
 import { Chunk, ENTRY_BYTES, MARK_BYTES } from './chunk.js';
 import { Entry, newEntries, State } from './entry.js';
-import { follows, HEADER_BYTES, MAX_ENTRY_BYTES, writeSpan } from './span.js';
+import { HEADER_BYTES, MAX_ENTRY_BYTES, writeSpans } from './span.js';
 
 /** What `df` charges for a chunk, beside its entries. */
 export const CHUNK_BYTES = SLOT_BYTES + MARK_BYTES;
@@ -20,10 +20,19 @@ export function savedBytesOf({ bitmap, length }: Pick<Chunk, 'bitmap' | 'length'
   return bitmap === 0 ? 0 : MARK_BYTES + countBits(bitmap) * ENTRY_BYTES - length;
 }
 
+/** Has a say in what becomes of the entries that leave the map. */
+export interface Keeper {
+  /** Returns which of these positions it takes over. It must not use the tree. */
+  take(object: number, chunk: Chunk, chunkStart: number, bits: number): number;
+  /** Follows, once the map has changed, if it took any. */
+  keep(object: number, chunkStart: number): void;
+}
+
 export class BlockMap {
+  keeper: Keeper | undefined;
   /** Positions in a chunk: 32, unless the tree's nodes are too small for that. */
   readonly chunkBlocks: number;
-  /** Entries of all kinds, hidden ones too. */
+  /** Entries of all kinds but references: hidden ones too, and those that are set aside. */
   entryCount = 0;
   /** The sum of `savedBytesOf`. It changes with how blocks happen to lie, so `df` leaves it out. */
   savedBytes = 0;
@@ -70,8 +79,11 @@ export class BlockMap {
     this.#tree.scan(key, Math.floor(block / this.chunkBlocks), key, visitCell, onDamage);
   }
 
-  /** Changes the chunk that was opened last: the positions in `setBits` get their `entries`, and `removedBits` go. */
-  update(object: number, chunkStart: number, setBits: number, removedBits = 0): void {
+  /**
+   * Changes the chunk that was opened last: the positions in `setBits` get their `entries`, and `removedBits` go.
+   * With `keptBits` the blocks only move, so the keeper is not asked. The pieces of those positions stay in use.
+   */
+  update(object: number, chunkStart: number, setBits: number, removedBits = 0, keptBits?: number): void {
     const chunk = this.#chunk;
     const changed = setBits | (removedBits & chunk.bitmap);
     if (changed === 0) return;
@@ -87,17 +99,25 @@ export class BlockMap {
     const length = isNew ? valueEnd : chunk.length - (to - from) + valueEnd - MARK_BYTES;
     verify(length <= this.#valueBytes, 'a chunk of the block map outgrows its node');
 
-    this.#release(changed & chunk.bitmap, setBits);
-    this.entryCount += countBits(bitmap) - countBits(chunk.bitmap);
+    const taken = keptBits ?? this.keeper?.take(object, chunk, chunkStart, changed & chunk.bitmap) ?? 0;
+    this.#release(changed & chunk.bitmap & ~taken, setBits);
+    this.entryCount += this.#countBlocks(setBits) - countBits(changed & chunk.bitmap & ~chunk.sharedBits);
     this.savedBytes += savedBytesOf({ bitmap, length }) - savedBytesOf(chunk);
     const [high, low] = [keyOf(object, Kind.Chunk), chunkStart / this.chunkBlocks];
     if (bitmap === 0) this.#tree.delete(high, low);
     else if (isNew) this.#tree.put(high, low, this.#value.subarray(0, valueEnd));
     else this.#splice(from, to, valueEnd);
+    if (taken !== 0 && keptBits === undefined) this.keeper!.keep(object, chunkStart);
   }
 
   bitsOfRange(chunkStart: number, firstBlock: number, endBlock: number): number {
     return bitsOfRange(this.chunkBlocks, chunkStart, firstBlock, endBlock);
+  }
+
+  #countBlocks(setBits: number): number {
+    let count = 0;
+    for (; setBits !== 0; setBits &= setBits - 1) if (this.entries[lowestBit(setBits)]!.state !== State.Shared) count++;
+    return count;
   }
 
   /** Writes the spans of these positions into `#value`, after the mark, and returns where they end. */
@@ -106,15 +126,7 @@ export class BlockMap {
     for (let left = bits & ~setBits; left !== 0; left &= left - 1) {
       this.#chunk.read(lowestBit(left), entries[lowestBit(left)]!);
     }
-    let at = MARK_BYTES;
-    while (bits !== 0) {
-      const first = lowestBit(bits);
-      let end = first + 1;
-      while (end < MAX_CHUNK_BLOCKS && hasBit(bits, end) && follows(entries[end - 1]!, entries[end]!)) end++;
-      at = writeSpan(entries, first, end, this.#value, at);
-      bits &= ~bitsBelow(end);
-    }
-    return at;
+    return writeSpans(entries, bits, this.#value, MARK_BYTES);
   }
 
   /** Puts the new spans in the place of the chunk's bytes `from` up to `to`, and records only what differs. */

@@ -5,7 +5,7 @@ import { layout, u32, u40, u48, u8 } from '../../base/layout.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { bitsBelow, countBits, hasBit, lowestBit, MAX_CHUNK_BLOCKS } from './bits.js';
 import { type Entry, State } from './entry.js';
-import { countOf, firstOf, headerAt, readEntry, spanBytes } from './span.js';
+import { countOf, firstOf, headerAt, isShared, readEntry, spanBytes } from './span.js';
 
 export const MARK_BYTES = u32.bytes;
 
@@ -21,6 +21,8 @@ export class Chunk {
   length = 0;
   /** The positions that have an entry. 0 where there is no chunk. */
   bitmap = 0;
+  /** Those that are references to shared blocks. */
+  sharedBits = 0;
   isFormat1 = false;
   /** By position: where in the chunk its span starts. */
   readonly #spans = new Uint16Array(MAX_CHUNK_BLOCKS);
@@ -31,6 +33,7 @@ export class Chunk {
     this.offset = offset;
     this.length = length;
     this.bitmap = frame.readInt32LE(offset);
+    this.sharedBits = 0;
     this.isFormat1 = this.bitmap !== 0;
     const end = this.isFormat1 ? MARK_BYTES + countBits(this.bitmap) * ENTRY_BYTES : this.#findSpans();
     verify(end === length, 'a chunk of the block map has the wrong length');
@@ -38,7 +41,7 @@ export class Chunk {
   }
 
   pointAtNone(): this {
-    this.bitmap = this.length = 0;
+    this.bitmap = this.sharedBits = this.length = 0;
     this.isFormat1 = false;
     return this;
   }
@@ -89,6 +92,7 @@ export class Chunk {
         this.#spans[position] = at;
         bitmap |= 1 << position;
       }
+      if (isShared(header)) this.sharedBits |= bitsBelow(end) & ~bitsBelow(first);
       at += spanBytes(header);
     }
     this.bitmap = bitmap;

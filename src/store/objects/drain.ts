@@ -72,7 +72,7 @@ export class Drain {
     }
     const entry = map.entries[position]!;
     const bytes = length === BLOCK_BYTES ? slot.bytes : slot.bytes.subarray(0, length);
-    const stream = old && this.#streamEndingIn(old);
+    const stream = old && this.#streamToGrow(old);
     const keptBytes = stream ? this.#keptBytes(old, bytes) : 0;
     const isSmallAppend = keptBytes > 0 && length - keptBytes <= SMALL_APPEND_SHARE * (BLOCK_BYTES - length);
     const compressed =
@@ -118,9 +118,10 @@ export class Drain {
     this.#engine.savings.unchangedBytes += Math.max(0, slot.askedBytes - added.length);
   }
 
-  /** The stream whose newest piece this is. */
-  #streamEndingIn({ address, bytes }: Entry): StreamWriter | undefined {
-    const { log } = this.#engine;
+  /** The stream whose newest piece this is, unless a snapshot holds the piece as it is. */
+  #streamToGrow({ address, bytes, writtenAt }: Entry): StreamWriter | undefined {
+    const { log, sharing } = this.#engine;
+    if (writtenAt < sharing.list.newestClock) return undefined;
     const stream = bytes < BLOCK_BYTES ? log.writerOf(log.zones.atByte(address)) : undefined;
     return stream?.position === address + bytes ? stream : undefined;
   }

@@ -1,8 +1,8 @@
 // What the map knows of one block.
 import { BLOCK_BYTES } from '../../base/size.js';
 
-/** The first three take no room on the device. The numbers are part of the format. */
-export const State = { Preallocated: 0, Lost: 1, Zeros: 2, Stored: 3 } as const;
+/** Only a stored block takes room on the device. A shared one is a reference. The numbers are part of the format. */
+export const State = { Preallocated: 0, Lost: 1, Zeros: 2, Stored: 3, Shared: 5 } as const;
 export type State = (typeof State)[keyof typeof State];
 
 /** Entries are filled in place and used again, since there is one for every block that is read or written. */
@@ -17,6 +17,10 @@ export class Entry {
   /** Of the whole block as it reads, so it also vouches for the expansion. */
   checksum = 0;
   hint = 0;
+  /** For a reference: where the block lay when it was first cloned, and which of that chunk's layers has it. */
+  originObject = 0;
+  originBlock = 0;
+  originSerial = 0;
 
   get isWhole(): boolean {
     return this.bytes === BLOCK_BYTES;
@@ -28,6 +32,13 @@ export class Entry {
     this.address = this.bytes = this.checksum = this.hint = 0;
     this.isCompressed = false;
     return this;
+  }
+
+  setShared(object: number, block: number, serial: number, writtenAt: number): this {
+    this.originObject = object;
+    this.originBlock = block;
+    this.originSerial = serial;
+    return this.setUnstored(State.Shared, writtenAt);
   }
 }
 

@@ -5,6 +5,7 @@ import { Damage, unlessDamaged } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import type { Engine } from '../engine.js';
+import { findBlocks, PRESENT } from '../sharing/past.js';
 import { countBits, hasBit } from './bits.js';
 import type { Chunk } from './chunk.js';
 import { newEntries, State } from './entry.js';
@@ -13,6 +14,8 @@ import { LEAST_READ_BYTES, ReadAhead } from './read-ahead.js';
 const BATCH_BLOCKS = 256;
 
 export class ObjectReader {
+  /** Of the snapshot that `read` reads. */
+  clock = PRESENT;
   readonly #engine: Engine;
   readonly #edge = Buffer.alloc(BLOCK_BYTES);
   /** What was looked up. A hole, and a block that waits, have the entry of a preallocated one. */
@@ -171,13 +174,16 @@ export class ObjectReader {
   }
 
   #lookUp(object: number, firstBlock: number, count: number): void {
+    if (this.clock !== PRESENT) return this.#lookUpInPast(object, firstBlock, count);
     const { buffer, frees, map } = this.#engine;
+    let sharedBits = 0;
     for (let start = map.startOf(firstBlock), index = 0; index < count; start += map.chunkBlocks) {
       const waiting = buffer.chunkAt(object, start);
       const waitingBits = waiting?.bits ?? 0;
       const wanted = map.bitsOfRange(start, firstBlock, firstBlock + count) & ~waitingBits;
       const chunk = wanted === 0 ? undefined : map.open(object, start);
       const mapped = chunk ? wanted & frees.currentBits(object, chunk, start) : 0;
+      sharedBits |= mapped & (chunk?.sharedBits ?? 0);
       for (
         let position = firstBlock + index - start;
         position < map.chunkBlocks && index < count;
@@ -189,5 +195,23 @@ export class ObjectReader {
         this.#waiting[index] = hasBit(waitingBits, position) ? waiting!.slots[position]!.bytes : undefined;
       }
     }
+    if (sharedBits !== 0) this.#resolve(count);
+  }
+
+  #lookUpInPast(object: number, firstBlock: number, count: number): void {
+    const { map } = this.#engine;
+    for (let index = 0; index < count; index++) this.#entries[index]!.state = State.Preallocated;
+    for (let start = map.startOf(firstBlock); start < firstBlock + count; start += map.chunkBlocks) {
+      const wanted = map.bitsOfRange(start, firstBlock, firstBlock + count);
+      for (const [position, { entry }] of findBlocks(this.#engine, this.clock, object, start, wanted)) {
+        this.#entries[start + position - firstBlock] = entry;
+      }
+    }
+    this.#resolve(count);
+  }
+
+  #resolve(count: number): void {
+    const { layers } = this.#engine.sharing;
+    for (let index = 0; index < count; index++) this.#checksums[index] = layers.resolve(this.#entries[index]!).checksum;
   }
 }

@@ -20,6 +20,8 @@ export class ObjectWriter {
   /** For each chunk of a write: the positions that have an entry. */
   readonly #mapped: number[] = [];
   readonly #streaks = new Streaks();
+  /** And those whose old blocks a snapshot or a clone will keep. */
+  readonly #kept: number[] = [];
   /** Where the last write ended. */
   #lastObject = 0;
   #lastBlock = 0;
@@ -32,10 +34,12 @@ export class ObjectWriter {
   fit(object: number, offset: number, length: number): number {
     const firstBlock = Math.floor(offset / BLOCK_BYTES);
     const endBlock = Math.ceil((offset + length) / BLOCK_BYTES);
+    const { buffer, sharing } = this.#engine;
     let spare = spareBlocks(this.#engine);
     if (spare >= endBlock - firstBlock) return length;
     for (let block = firstBlock; block < endBlock; block++) {
-      if (this.#reader.countPresent(object, block, block + 1) === 0 && spare-- === 0) {
+      const isCopy = !buffer.has(object, block) && sharing.countKept(object, block, block + 1) > 0;
+      if ((isCopy || this.#reader.countPresent(object, block, block + 1) === 0) && spare-- === 0) {
         return Math.max(0, block * BLOCK_BYTES - offset);
       }
     }
@@ -54,7 +58,9 @@ export class ObjectWriter {
 
     for (let start = map.startOf(firstBlock), index = 0; start < endBlock; start += map.chunkBlocks, index++) {
       const bits = map.bitsOfRange(start, firstBlock, endBlock);
-      const { slots } = buffer.add(object, start, bits, this.#mapped[index]!, traits);
+      const waiting = buffer.add(object, start, bits, this.#mapped[index]!, traits);
+      const { slots } = waiting;
+      if (this.#kept[index] !== 0) buffer.copied(waiting, this.#kept[index]!);
       for (let left = bits; left !== 0; left &= left - 1) {
         const block = start + lowestBit(left);
         const edge = block === firstBlock ? head : block === endBlock - 1 ? tail : undefined;
@@ -158,7 +164,7 @@ export class ObjectWriter {
 
   /** Fills `#mapped`, which also brings up any damage in the map, and returns how many of the blocks are new. */
   #lookUp(object: number, firstBlock: number, endBlock: number): number {
-    const { absorption, buffer, frees, log, map } = this.#engine;
+    const { absorption, buffer, frees, log, map, sharing } = this.#engine;
     // Going on in the same block is absorbed by a buffer of any size, so it says nothing of a larger one.
     const judgedFrom = object === this.#lastObject && firstBlock === this.#lastBlock ? firstBlock + 1 : firstBlock;
     let gained = 0;
@@ -167,11 +173,13 @@ export class ObjectWriter {
       const bits = map.bitsOfRange(start, firstBlock, endBlock) & ~waitingBits;
       const judged = map.bitsOfRange(start, judgedFrom, endBlock);
       absorption.diedWaiting(countBits(judged & waitingBits));
+      this.#kept[index] = 0;
       if (bits === 0) continue;
       const chunk = map.open(object, start);
       const visible = (this.#mapped[index] = frees.visibleBits(object, chunk, start));
       absorption.diedInMap(chunk, judged & bits & visible, log.clock);
       gained += countBits(bits & ~visible);
+      this.#kept[index] = sharing.keptBits(object, chunk, start, bits & visible);
     }
     absorption.written(endBlock - judgedFrom);
     return gained;

@@ -109,6 +109,15 @@ export class PendingFrees {
     return this.objects.has(object) ? this.#unaffectedBits(object, chunk, chunkStart, true) : chunk.bitmap;
   }
 
+  /** The clock of the first free or blank that took this entry, or Infinity. */
+  diedAt(object: number, block: number, writtenAt: number): number {
+    if (!this.objects.has(object)) return Infinity;
+    verify(this.#frees, `the pending frees of object ${object} are damaged`);
+    const isCause = (free: PendingFree) =>
+      free.object === object && block >= free.firstBlock && block < free.endBlock && writtenAt < free.before;
+    return this.#frees.find(isCause)?.before ?? Infinity;
+  }
+
   /** Does to these positions of the chunk that was opened last what is pending for them. None of them is current. */
   settle(object: number, chunk: Chunk, chunkStart: number, bits: number): void {
     const blanked = bits & this.visibleBits(object, chunk, chunkStart);

@@ -2,6 +2,7 @@
 // a checksum and a length each. Its header gives its size, so a chunk is searched without being decoded.
 import { verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
+import { bitsBelow, hasBit, lowestBit, MAX_CHUNK_BLOCKS } from './bits.js';
 import { type Entry, State } from './entry.js';
 
 export const HEADER_BYTES = 2;
@@ -17,6 +18,11 @@ const PACKED = State.Stored + 1;
 const CHECKSUM_BYTES = 4;
 const LENGTH_BYTES = 2;
 const COMPRESSED = 1 << 15;
+/** A reference is an object and a block, in five bytes each, and a serial number whose top bit lies with the block. */
+const ORIGIN_BYTES = 5;
+const SERIAL_BYTES = 2;
+const SERIAL_TOP = 2 ** 16;
+const BLOCK_TOP = 2 ** 39;
 
 const kindOf = (header: number) => (header >> 10) & 7;
 const timeBytes = (header: number) => (header & LONG_TIME ? 6 : 4);
@@ -52,11 +58,16 @@ export function countOf(header: number): number {
   return ((header >> 5) & 31) + 1;
 }
 
+export function isShared(header: number): boolean {
+  return kindOf(header) === State.Shared;
+}
+
 export function spanBytes(header: number): number {
   const kind = kindOf(header);
-  verify(kind <= PACKED, 'a chunk of the block map has a span of unknown kind');
+  verify(kind <= State.Shared, 'a chunk of the block map has a span of unknown kind');
   const shared = HEADER_BYTES + timeBytes(header);
   if (kind < State.Stored) return shared;
+  if (kind === State.Shared) return shared + 2 * ORIGIN_BYTES + SERIAL_BYTES;
   return shared + hintBytes(header) + addressBytes(header) + countOf(header) * itemBytes(header);
 }
 
@@ -68,6 +79,7 @@ export function readEntry(frame: Buffer, at: number, position: number, into: Ent
   const writtenAt = readNumber(frame, (at += HEADER_BYTES), timeBytes(header));
   if (kind < State.Stored) return into.setUnstored(kind as State, writtenAt);
   at += timeBytes(header);
+  if (kind === State.Shared) return readReference(frame, at, index, writtenAt, into);
   into.state = State.Stored;
   into.writtenAt = writtenAt + index;
   into.hint = header & HAS_HINT ? frame[at++]! : 0;
@@ -90,15 +102,44 @@ export function readEntry(frame: Buffer, at: number, position: number, into: Ent
   return into;
 }
 
+function readReference(frame: Buffer, at: number, index: number, writtenAt: number, into: Entry): Entry {
+  const object = readNumber(frame, at, ORIGIN_BYTES);
+  const block = readNumber(frame, at + ORIGIN_BYTES, ORIGIN_BYTES);
+  const serial = readNumber(frame, at + 2 * ORIGIN_BYTES, SERIAL_BYTES) + (block < BLOCK_TOP ? 0 : SERIAL_TOP);
+  return into.setShared(object, (block % BLOCK_TOP) + index, serial, writtenAt + index);
+}
+
+function writeReference({ originObject, originBlock, originSerial }: Entry, out: Buffer, at: number): number {
+  at = writeNumber(out, at, ORIGIN_BYTES, originObject);
+  at = writeNumber(out, at, ORIGIN_BYTES, originBlock + (originSerial < SERIAL_TOP ? 0 : BLOCK_TOP));
+  return writeNumber(out, at, SERIAL_BYTES, originSerial);
+}
+
 /** Whether two neighbours can share a span. */
-export function follows(last: Entry, next: Entry): boolean {
+function follows(last: Entry, next: Entry): boolean {
   if (last.state !== next.state) return false;
+  if (last.state === State.Shared) {
+    const isOneLayer = last.originObject === next.originObject && last.originSerial === next.originSerial;
+    return isOneLayer && last.originBlock + 1 === next.originBlock && last.writtenAt + 1 === next.writtenAt;
+  }
   if (last.state !== State.Stored) return last.writtenAt === next.writtenAt;
   return last.address + last.bytes === next.address && last.writtenAt + 1 === next.writtenAt && last.hint === next.hint;
 }
 
+/** Writes the entries of these positions, and returns where they end. */
+export function writeSpans(entries: readonly Entry[], bits: number, out: Buffer, at: number): number {
+  while (bits !== 0) {
+    const first = lowestBit(bits);
+    let end = first + 1;
+    while (end < MAX_CHUNK_BLOCKS && hasBit(bits, end) && follows(entries[end - 1]!, entries[end]!)) end++;
+    at = writeSpan(entries, first, end, out, at);
+    bits &= ~bitsBelow(end);
+  }
+  return at;
+}
+
 /** Writes the entries of positions `first` up to `end`, which follow each other, and returns where they end. */
-export function writeSpan(entries: readonly Entry[], first: number, end: number, out: Buffer, at: number): number {
+function writeSpan(entries: readonly Entry[], first: number, end: number, out: Buffer, at: number): number {
   const { state, writtenAt, hint, address } = entries[first]!;
   let kind: number = state;
   for (let position = first; state === State.Stored && position < end; position++) {
@@ -107,6 +148,7 @@ export function writeSpan(entries: readonly Entry[], first: number, end: number,
   const flags = (writtenAt < 2 ** 32 ? 0 : LONG_TIME) | (hint ? HAS_HINT : 0) | (address < 2 ** 40 ? 0 : LONG_ADDRESS);
   const header = first | ((end - first - 1) << 5) | (kind << 10) | flags;
   at = writeNumber(out, writeNumber(out, at, HEADER_BYTES, header), timeBytes(header), writtenAt);
+  if (state === State.Shared) return writeReference(entries[first]!, out, at);
   if (state !== State.Stored) return at;
   at = writeNumber(out, writeNumber(out, at, hintBytes(header), hint), addressBytes(header), address);
   for (let position = first; position < end; position++) {

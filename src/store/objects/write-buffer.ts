@@ -27,6 +27,8 @@ export interface WaitingChunk {
   unmappedBits: number;
   /** Whether the same goes for the chunk. */
   isUnmapped: boolean;
+  /** Those that are charged here too, since a snapshot or a clone will keep the block that they replace. */
+  copiedBits: number;
   /** By position. */
   readonly slots: Slot[];
 }
@@ -43,6 +45,7 @@ export class WriteBuffer {
   chunkCount = 0;
   unmappedBlocks = 0;
   unmappedChunks = 0;
+  copiedBlocks = 0;
   /** Grows with every change that an operation makes. */
   changeCount = 0;
   readonly #chunkBlocks: number;
@@ -79,7 +82,8 @@ export class WriteBuffer {
     let chunk = file.chunks.get(chunkStart);
     if (chunk === undefined) {
       const [isUnmapped, slots] = [mappedBits === 0, new Array<Slot>(this.#chunkBlocks)];
-      file.chunks.set(chunkStart, (chunk = { file, start: chunkStart, bits: 0, unmappedBits: 0, isUnmapped, slots }));
+      chunk = { file, start: chunkStart, bits: 0, unmappedBits: 0, isUnmapped, copiedBits: 0, slots };
+      file.chunks.set(chunkStart, chunk);
       this.chunkCount++;
       if (isUnmapped) this.unmappedChunks++;
     }
@@ -91,6 +95,12 @@ export class WriteBuffer {
     this.unmappedBlocks += countBits(added & ~mappedBits);
     this.changeCount++;
     return chunk;
+  }
+
+  /** These positions have just been added. */
+  copied(chunk: WaitingChunk, bits: number): void {
+    chunk.copiedBits |= bits;
+    this.copiedBlocks += countBits(bits);
   }
 
   /** The map has gained entries for these positions, and is charged for them from now on. */
@@ -109,6 +119,8 @@ export class WriteBuffer {
       this.#freeSlots.push(slot);
     }
     chunk.bits &= ~bits;
+    this.copiedBlocks -= countBits(chunk.copiedBits & bits);
+    chunk.copiedBits &= ~bits;
     this.blockCount -= countBits(bits);
     this.changeCount++;
     this.#uncharge(chunk, bits, chunk.bits === 0);

@@ -1,0 +1,188 @@
+// A layer is entries that have left a chunk of the map, and are still wanted. It stays under that chunk's object and
+// number, so the summaries lead the collector to it. A held layer has what snapshots need. A shared layer has blocks
+// that were cloned, and counts the references to each. Either way, a piece has exactly one entry.
+import { ByteReader, ByteWriter } from '../../base/codec.js';
+import { verify } from '../../base/errors.js';
+import { u48 } from '../../base/layout.js';
+import type { Tree } from '../../index/tree.js';
+import { bitsBelow, countBits, lowestBit, MAX_CHUNK_BLOCKS } from '../objects/bits.js';
+import { type BlockMap, savedBytesOf } from '../objects/block-map.js';
+import { Chunk, MARK_BYTES } from '../objects/chunk.js';
+import { Entry, State } from '../objects/entry.js';
+import { MAX_ENTRY_BYTES, writeSpans } from '../objects/span.js';
+import { asideKey, type Bucket, bucketOfKey, freeSerial, LAYERS, scanBucket, SERIAL_LIMIT } from './aside.js';
+
+/** In the place of a held layer's clock. */
+export const SHARED = 0;
+
+export class Layer {
+  readonly object: number;
+  readonly start: number;
+  readonly serial: number;
+  /** The clock of the newest snapshot that held its entries when they were replaced, or `SHARED`. */
+  readonly until: number;
+  /** By position. */
+  readonly entries = new Map<number, Entry>();
+  readonly counts = new Map<number, number>();
+  /** What the map's accounts have for it. */
+  charged = { isStored: false, blocks: 0, savedBytes: 0 };
+
+  constructor(object: number, start: number, serial: number, until: number) {
+    this.object = object;
+    this.start = start;
+    this.serial = serial;
+    this.until = until;
+  }
+}
+
+export class Layers {
+  sharedCount = 0;
+  /** Grows when a piece's entry moves to a lower key, where a scan that is under way would miss it. */
+  backwardMoves = 0;
+  readonly #tree: Tree;
+  readonly #map: BlockMap;
+  readonly #chunk = new Chunk();
+  readonly #spans = Buffer.alloc(MARK_BYTES + MAX_CHUNK_BLOCKS * MAX_ENTRY_BYTES);
+  readonly #value = new ByteWriter();
+
+  constructor(tree: Tree, map: BlockMap) {
+    this.#tree = tree;
+    this.#map = map;
+  }
+
+  /** Visits a chunk's layers while `visit` returns true. `open` reads the layer in place. */
+  scan(object: number, start: number, visit: (serial: number, until: number, open: () => Chunk) => boolean): void {
+    scanBucket(this.#tree, this.#bucketOf(object, start), (serial, frame, offset, length) =>
+      visit(serial, untilOf(frame, offset, length), () => this.point(frame, offset, length)),
+    );
+  }
+
+  /** The held layer with this clock, which may be new. A shared one always is. */
+  open(object: number, start: number, until: number): Layer {
+    const serials: number[] = [];
+    let isFound = false;
+    this.scan(object, start, (serial, other) => serials.push(serial) > 0 && !(isFound = other === until && until > 0));
+    return isFound ? this.load(object, start, serials.at(-1)!) : new Layer(object, start, freeSerial(serials), until);
+  }
+
+  load(object: number, start: number, serial: number): Layer {
+    const key = asideKey(this.#bucketOf(object, start), serial);
+    const value = this.#tree.get(...key);
+    verify(value, `the shared blocks from ${start} of object ${object} are missing`);
+    return this.decode(...key, value);
+  }
+
+  decode(high: number, low: number, value: Buffer): Layer {
+    const { object, bucket } = bucketOfKey(high, low);
+    const layer = new Layer(
+      object,
+      bucket * this.#map.chunkBlocks,
+      low % SERIAL_LIMIT,
+      untilOf(value, 0, value.length),
+    );
+    const chunk = this.point(value, 0, value.length);
+    const counts = new ByteReader(value.subarray(u48.bytes + 1, chunk.offset));
+    verify(this.#map.chunkBlocks === 32 || chunk.bitmap >>> this.#map.chunkBlocks === 0, 'a layer is too long');
+    verify(layer.until !== SHARED || chunk.sharedBits === 0, 'a shared block refers to another');
+    for (let left = chunk.bitmap; left !== 0; left &= left - 1) {
+      layer.entries.set(lowestBit(left), chunk.read(lowestBit(left), new Entry()));
+      if (layer.until === SHARED) layer.counts.set(lowestBit(left), counts.varint());
+    }
+    const blocks = countBits(chunk.bitmap & ~chunk.sharedBits);
+    layer.charged = { isStored: true, blocks, savedBytes: savedBytesOf(chunk) };
+    return layer;
+  }
+
+  /** A layer's value is its clock, its counts with their length in a byte, and a chunk. */
+  point(frame: Buffer, offset: number, length: number): Chunk {
+    const skipped = u48.bytes + 1 + (frame[offset + u48.bytes] ?? 0);
+    return this.#chunk.point(frame, offset + skipped, length - skipped);
+  }
+
+  /** Keeps the map's accounts. Those of the zones are the caller's. */
+  store(layer: Layer): void {
+    const entries: Entry[] = [];
+    let [bitmap, blocks] = [0, 0];
+    for (const [position, entry] of layer.entries) {
+      entries[position] = entry;
+      bitmap |= 1 << position;
+      if (entry.state !== State.Shared) blocks++;
+    }
+    const length = writeSpans(entries, bitmap, this.#spans, MARK_BYTES);
+    const value = this.#value;
+    value.length = u48.bytes + 1;
+    for (let left = layer.until === SHARED ? bitmap : 0; left !== 0; left &= left - 1) {
+      value.varint(layer.counts.get(lowestBit(left))!);
+    }
+    u48.write(value.buffer, 0, layer.until);
+    value.buffer[u48.bytes] = value.length - u48.bytes - 1;
+    const key = asideKey(this.#bucketOf(layer.object, layer.start), layer.serial);
+    if (bitmap === 0) this.#tree.delete(...key);
+    else this.#tree.put(...key, value.bytes(this.#spans, 0, length).view());
+
+    const charged = { isStored: bitmap !== 0, blocks, savedBytes: savedBytesOf({ bitmap, length }) };
+    this.#map.entryCount += blocks - layer.charged.blocks;
+    this.#map.savedBytes += charged.savedBytes - layer.charged.savedBytes;
+    if (layer.until === SHARED) this.sharedCount += Number(charged.isStored) - Number(layer.charged.isStored);
+    layer.charged = charged;
+  }
+
+  /** How many references share the block that this one refers to. */
+  countOf(reference: Entry): number {
+    const chunk = this.#find(reference);
+    const tree = this.#tree;
+    const counts = new ByteReader(tree.frame.subarray(tree.valueOffset + u48.bytes + 1, chunk.offset));
+    const earlier = chunk.bitmap & bitsBelow(reference.originBlock % this.#map.chunkBlocks);
+    for (let left = countBits(earlier); left > 0; left--) counts.varint();
+    return counts.varint();
+  }
+
+  /** Turns a reference into the entry that it refers to. */
+  resolve(entry: Entry): Entry {
+    if (entry.state !== State.Shared) return entry;
+    return this.#find(entry).read(entry.originBlock % this.#map.chunkBlocks, entry);
+  }
+
+  /** Loads each layer that these refer to once, and gives it with their positions there. */
+  *referredTo(references: readonly Entry[]): Generator<[load: () => Layer, positions: number[]]> {
+    const map = this.#map;
+    for (let first = 0, end = 0; first < references.length; first = end) {
+      const { originObject, originBlock, originSerial } = references[first]!;
+      const start = map.startOf(originBlock);
+      const isThere = (other: Entry) =>
+        other.originObject === originObject &&
+        other.originSerial === originSerial &&
+        map.startOf(other.originBlock) === start;
+      while (end < references.length && isThere(references[end]!)) end++;
+      const positions = references.slice(first, end).map((reference) => reference.originBlock - start);
+      const load = () => {
+        const layer = this.load(originObject, start, originSerial);
+        verify(
+          positions.every((position) => layer.counts.has(position)),
+          'a shared block is missing',
+        );
+        return layer;
+      };
+      yield [load, positions];
+    }
+  }
+
+  #find({ originObject, originBlock, originSerial }: Entry): Chunk {
+    const tree = this.#tree;
+    const start = this.#map.startOf(originBlock);
+    const isFound = tree.find(...asideKey(this.#bucketOf(originObject, start), originSerial));
+    verify(isFound && untilOf(tree.frame, tree.valueOffset, tree.valueLength) === SHARED, 'a shared block is missing');
+    const chunk = this.point(tree.frame, tree.valueOffset, tree.valueLength);
+    verify(chunk.has(originBlock - start) && chunk.sharedBits === 0, 'a shared block is missing');
+    return chunk;
+  }
+
+  #bucketOf(object: number, start: number): Bucket {
+    return { object, kind: LAYERS, bucket: start / this.#map.chunkBlocks };
+  }
+}
+
+export function untilOf(frame: Buffer, offset: number, length: number): number {
+  verify(length > u48.bytes, 'a cell that was set aside is cut short');
+  return u48.read(frame, offset);
+}

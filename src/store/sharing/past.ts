@@ -1,0 +1,66 @@
+// Where an object's blocks were at a snapshot: in a layer if they have been replaced since, and else in the live map.
+import { OBJECT_BLOCK_LIMIT } from '../contract.js';
+import type { Engine } from '../engine.js';
+import { lowestBit } from '../objects/bits.js';
+import type { Chunk } from '../objects/chunk.js';
+import { Entry, State } from '../objects/entry.js';
+import { asideKey, bucketOfKey, lastHighOf, LAYERS } from './aside.js';
+
+/** The clock that stands for the live volume. */
+export const PRESENT = Infinity;
+
+export interface Found {
+  readonly entry: Entry;
+  /** Of its layer, if it lies in one. */
+  readonly serial: number | undefined;
+}
+
+/** By position, the entries among `bits` that hold data. It knows nothing of blocks that wait. */
+export function findBlocks(engine: Engine, clock: number, object: number, start: number, bits: number) {
+  const { frees, map, sharing } = engine;
+  const found = new Map<number, Found>();
+  const look = (chunk: Chunk, serial?: number) => {
+    for (let left = bits & chunk.bitmap; left !== 0; left &= left - 1) {
+      const position = lowestBit(left);
+      const entry = chunk.read(position, new Entry());
+      if (entry.writtenAt >= clock || entry.state === State.Preallocated) continue;
+      const diedAt = serial === undefined ? frees.diedAt(object, start + position, entry.writtenAt) : Infinity;
+      if (diedAt <= clock && diedAt !== Infinity) continue;
+      found.set(position, { entry, serial });
+      bits &= ~(1 << position);
+    }
+  };
+  look(map.open(object, start));
+  if (bits === 0 || clock === PRESENT) return found;
+  sharing.layers.scan(object, start, (serial, until, open) => {
+    if (until >= clock) look(open(), serial);
+    return bits !== 0;
+  });
+  return found;
+}
+
+/** As the store's `seek`, in a snapshot. */
+export function seekInPast(engine: Engine, clock: number, object: number, block: number, target: 'data' | 'hole') {
+  const { map } = engine;
+  for (;;) {
+    if (target === 'data') block = Math.max(block, nextChunkStart(engine, object, block));
+    if (block === Infinity) return undefined;
+    const start = map.startOf(block);
+    const found = findBlocks(engine, clock, object, start, map.bitsOfRange(start, block, Infinity));
+    for (; block < start + map.chunkBlocks; block++) if (found.has(block - start) === (target === 'data')) return block;
+  }
+}
+
+/** Of the first chunk, from the one that covers `block` on, that has any entry or layer. */
+export function nextChunkStart({ index, map, sharing }: Engine, object: number, block: number): number {
+  let next = Infinity;
+  if (block >= OBJECT_BLOCK_LIMIT) return next;
+  map.scan(object, block, (_chunk, start) => ((next = start), false));
+  if (!sharing.isActive) return next;
+  const from = asideKey({ object, kind: LAYERS, bucket: Math.floor(block / map.chunkBlocks) });
+  index.tree.scan(...from, lastHighOf(object, LAYERS), (high, low) => {
+    next = Math.min(next, bucketOfKey(high, low).bucket * map.chunkBlocks);
+    return false;
+  });
+  return next;
+}
