@@ -47,7 +47,7 @@ export interface EngineOptions {
   readonly cachePolicy?: string | undefined;
   /** For the lab and the simulators: the write path's policies, and whatever else the index should do differently. */
   readonly index?: Partial<IndexOptions> | undefined;
-  /** For them too: a volume that has no second copies gets none. */
+  /** For them too, and for a repair: a volume that has no second copies gets none. */
   readonly singleCopy?: boolean | undefined;
   readonly readOnly?: boolean | undefined;
   /** Told of damage that background work meets, and of a failure that turns the volume read-only. */

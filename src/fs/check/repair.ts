@@ -23,7 +23,8 @@ export interface RepairOptions extends check.CheckOptions {
 
 /** `report` is that of a check of the volume as it is. The caller checks again to see what is left. */
 export function repairVolume(device: ZonedDevice, report: check.Report, options: RepairOptions): void {
-  const storeOptions = { now: options.now, cacheBytes: check.cacheBytesFor(device) };
+  // Starting second copies would move the whole index, on a device whose reads may be failing.
+  const storeOptions = { now: options.now, cacheBytes: check.cacheBytesFor(device), singleCopy: true };
   try {
     report.losses.forEach(options.onLoss);
     const message = 'all snapshots were deleted, since damage took part of what they held';
