@@ -17,8 +17,11 @@ test.each(Array.from({ length: SPECIMENS }, (_, index) => index + 1))(
   },
 );
 
-test.each([2, 6, 8])('without its seal and its last run, volume %i is whole at the commit before', (seed) => {
-  expect(runTrial(makeSpecimen(seed, false), 0, harmSealAndRun)).toBe('rolled back');
+test.each([2, 4, 6])('without its seal and its last run, volume %i is whole at the commit before', (seed) => {
+  const specimen = makeSpecimen(seed, false);
+  // A seal that starts the anchor's zones afresh is their only record.
+  const hasEarlierRecord = [0, 1].some((zone) => specimen.device.report(zone).writtenBlocks > 1);
+  expect(runTrial(specimen, 0, harmSealAndRun)).toBe(hasEarlierRecord ? 'rolled back' : 'refused');
 });
 
 test('the damage reached every outcome', () => {
