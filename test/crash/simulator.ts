@@ -100,11 +100,11 @@ class Life {
   crash() {
     const random = this.#random;
     const volume = this.#volume;
-    if (random.chance(0.25)) this.#reachCheckpointSteps();
     const { model } = this.#workload;
     const losesZone = !this.#isHarmed && volume.store.stats().copies.state === 'whole' && random.chance(0.1);
     // The newest commits may go with the zone, so the model must be able to undo them.
     model.keepsHistory = losesZone;
+    if (random.chance(0.25)) this.#reachCheckpointSteps();
     const fault = this.#arm(random.pick([3, 6, 6, 12, 12, 60]));
     let isRemounting = false;
     this.#survive(() => {
