@@ -56,6 +56,16 @@ describe.each(['discard', 'blank'])('a pending %s', (how) => {
     expect(rig.store.engine.map.entryCount).toBe(entriesLeft || 3);
   });
 
+  it('spares zeros that are written after it, and takes those from before', () => {
+    const rig = withRanges(1);
+    rig.putInBlock(1, Buffer.alloc(BLOCK));
+    rig.clear(0, RANGE, how);
+    rig.putInBlock(3, Buffer.alloc(BLOCK));
+    rig.idle();
+    const extents = rig.store.extents(rig.object, 0, 9).filter(({ state }) => state !== 'preallocated');
+    expect(extents).toMatchObject([{ firstBlock: 3, blockCount: 1, state: 'zeros' }]);
+  });
+
   it('takes the blocks that still wait', () => {
     const rig = withRanges(1);
     rig.sync();

@@ -179,6 +179,14 @@ describe('synced appends', () => {
     rig.recover();
   });
 
+  it('do not grow a piece that is compressed', () => {
+    const rig = new Ledger();
+    rig.putInBlock(0, Buffer.alloc(1000, 'some text '));
+    expect(rig.extentOf(0).storedBytes).toBeLessThan(100);
+    rig.putInBlock(0, rig.noise(10), 1000);
+    rig.verify();
+  });
+
   it('leave the synced length readable when a longer one is lost', () => {
     const rig = new Ledger();
     append(rig, 2, 1000);
