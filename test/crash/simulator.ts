@@ -93,6 +93,8 @@ class Life {
 
   begin() {
     this.#emptyBlocks = this.#volume.mount(pickPolicies(this.#random)).fs.statfs().freeBlocks;
+    // The first cut may lose a zone, and the newest of these commits with it.
+    this.#workload.model.keepsHistory = true;
     this.#workload.run(this.#random.below(400));
     if (hasLargeZones(this.#volume)) this.#age();
   }
