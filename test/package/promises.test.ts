@@ -82,7 +82,9 @@ test("the library's exports, and no others", () => {
   const policies = { placement: 'sepbit', victim: 'greedy', cachePolicy: 'lru' };
   const volume = library.openVolume(path, { readOnly: false, cacheBytes: 2 ** 20, ...policies });
   const methods = Object.getOwnPropertyNames(Object.getPrototypeOf(volume)).sort();
-  expect(methods.join(' ')).toBe('blockCount close commit constructor discard objects read remove stats write');
+  expect(methods.join(' ')).toBe(
+    'blockCount clone close commit constructor createSnapshot deleteSnapshot discard objects read remove restoreSnapshot snapshots stats write',
+  );
   expectKeys(volume.stats(), {
     '': 'writeAmplification',
     space: 'deviceBytes usableBytes usedBytes',
