@@ -94,8 +94,9 @@ export class Log {
   padTails(count: number, roomBytes: number): void {
     count -= this.stranded.count;
     for (const stream of this.streams) roomBytes -= stream.unstoredOwnerBytes;
-    for (const stream of this.streams) {
-      if (stream.tailBytes === 0) continue;
+    // The longest tails waste the least as blocks of their own.
+    const streams = this.streams.filter(({ tailBytes }) => tailBytes > 0);
+    for (const stream of streams.sort((one, other) => one.tailBytes - other.tailBytes)) {
       if (count <= 0 || stream.unstoredTailBytes > Math.max(0, roomBytes)) stream.padTail();
       else count--;
       roomBytes -= stream.unstoredTailBytes;
