@@ -69,6 +69,11 @@ export class Log {
     return segment.open ? this.streams[segment.stream] : undefined;
   }
 
+  /** How many of the zone's blocks the device has been given. */
+  drainedBlocksOf(segment: Segment): number {
+    return this.writerOf(segment)?.drainedBlocks ?? segment.writtenBlocks;
+  }
+
   /** Whether these bytes lie in what their zone has been given. */
   isWritten(byteAddress: number, bytes: number): boolean {
     const segment = this.zones.atByte(byteAddress);
@@ -176,10 +181,9 @@ export class Log {
   }
 
   #reset(segment: Segment): void {
-    const { state } = this.medium.device.report(segment.zone);
-    if (state === 'read-only' || state === 'offline') return this.zones.makeUnusable(segment);
+    if (this.medium.isWorn(segment.zone)) return this.zones.makeUnusable(segment);
     if (anchorZones(this.medium).includes(segment.zone)) return this.zones.makeAnchor(segment);
-    if (state !== 'empty') {
+    if (this.medium.device.report(segment.zone).state !== 'empty') {
       this.medium.device.reset(segment.zone);
       if (segment.stream === Stream.Free) segment.generation++;
     }

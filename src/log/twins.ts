@@ -31,7 +31,7 @@ export class Twins {
     for (let at = 0; at < into.length; at += BLOCK_BYTES, page++) {
       const [segment, block] = [log.zones.at(page), into.subarray(at, at + BLOCK_BYTES)];
       const offset = page - log.zones.startOf(segment);
-      const isDrained = offset < (log.writerOf(segment)?.drainedBlocks ?? segment.writtenBlocks);
+      const isDrained = offset < log.drainedBlocksOf(segment);
       if (segment.twin && isDrained) log.medium.read(log.zones.startOf(segment.twin) + offset, block);
       else log.read(page, block);
     }

@@ -14,7 +14,7 @@ const MAX_WAITING_BYTES = 4 * MIB;
 /** Dead zones are worth securing a run for, if its copy takes no more than this share of them. */
 const CHEAP_SHARE = 1 / 32;
 /** About what a zone's entry takes in a checkpoint. */
-const ZONE_ENTRY_BYTES = 12;
+const USUAL_ZONE_ENTRY_BYTES = 12;
 
 export class Journals {
   readonly main: Journal;
@@ -66,7 +66,7 @@ export class Journals {
   get prefersCheckpoint(): boolean {
     const { budget, index, levels, log } = this.#engine;
     const { waitingBytes } = this;
-    const stateBytes = index.checkpointBytes + log.zones.segments.length * ZONE_ENTRY_BYTES + 2 * BLOCK_BYTES;
+    const stateBytes = index.checkpointBytes + log.zones.segments.length * USUAL_ZONE_ENTRY_BYTES + 2 * BLOCK_BYTES;
     const hasRoom =
       waitingBytes <= budget.runBytes || log.zones.freeCount >= levels.commit + budget.zonesFor(waitingBytes);
     return !hasRoom || waitingBytes > (CHECKPOINT_COPIES + 1) * stateBytes;

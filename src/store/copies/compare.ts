@@ -15,8 +15,7 @@ export function* compareTwins(log: Log): Generator<void> {
     const { generation, twin } = segment;
     if (!isIndex(segment.stream) || twin === undefined) continue;
     for (let offset = 0; segment.generation === generation && segment.liveBytes > 0; offset += STEP_BLOCKS) {
-      const bytes =
-        Math.min(STEP_BLOCKS, (log.writerOf(segment)?.drainedBlocks ?? segment.writtenBlocks) - offset) * BLOCK_BYTES;
+      const bytes = Math.min(STEP_BLOCKS, log.drainedBlocksOf(segment) - offset) * BLOCK_BYTES;
       if (bytes <= 0) break;
       const one = medium.readOrZeros(zones.startOf(segment) + offset, first.subarray(0, bytes));
       const other = medium.readOrZeros(zones.startOf(twin) + offset, second.subarray(0, bytes));
