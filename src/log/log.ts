@@ -22,14 +22,14 @@ export class Log {
   readonly stranded: StrandedTails;
   readonly twins: Twins = new Twins(this);
   readonly streams: readonly StreamWriter[];
-  /** Whether the index and the journal are written twice. */
-  keepsCopies = false;
   /** Time, in user-written blocks since mkfs. */
   clock = 0;
   /** Pieces and pages, by all buffered streams, in this mount. */
   appendedBlocks = 0;
+  readonly #copies: () => number;
 
-  constructor(medium: Medium, volumeId: Buffer) {
+  constructor(medium: Medium, volumeId: Buffer, copies = () => 1) {
+    this.#copies = copies;
     this.medium = medium;
     this.volumeId = volumeId;
     this.zones = new ZoneTable(
@@ -39,6 +39,11 @@ export class Log {
     );
     this.stranded = new StrandedTails(medium, this.zones);
     this.streams = Array.from({ length: BUFFERED_STREAMS }, (_, stream) => new StreamWriter(stream, this));
+  }
+
+  /** Whether the index and the journal are written twice. */
+  get keepsCopies(): boolean {
+    return this.#copies() > 1;
   }
 
   /** Appends whole blocks for the index, of which the first `liveBytes` are in use, and returns their addresses. */

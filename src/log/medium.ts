@@ -3,6 +3,7 @@ import type { ByteReader, ByteWriter } from '../base/codec.js';
 import { decodeCounters, encodeCounters } from '../base/counters.js';
 import { Damage } from '../base/errors.js';
 import { DeviceError, type Geometry, Status, type ZonedDevice } from '../zns/device.js';
+import { isActive, isWornOut } from '../zns/zone-rules.js';
 
 export type Cause = 'dataBytes' | 'gcBytes' | 'indexBytes' | 'journalBytes' | 'otherBytes';
 
@@ -79,8 +80,7 @@ export class Medium {
   }
 
   isWorn(zone: number): boolean {
-    const { state } = this.device.report(zone);
-    return state === 'read-only' || state === 'offline';
+    return isWornOut(this.device.report(zone).state);
   }
 
   /** Counts bytes that an earlier mount wrote after it last stored its counters. */
@@ -91,8 +91,7 @@ export class Medium {
 
   /** Whether the zone has been written to, and can be written further. */
   isPartlyWritten(zone: number): boolean {
-    const { state } = this.device.report(zone);
-    return state === 'closed' || state === 'implicitly-open' || state === 'explicitly-open';
+    return isActive(this.device.report(zone).state);
   }
 
   /** Gives up the zone's active slot. */

@@ -67,18 +67,21 @@ export class Budget {
   /** How many classes may have a zone open. */
   readonly openClasses: number;
   readonly #geometry: Geometry;
+  readonly #shape: TreeShape;
   readonly #zoneDataBytes: number;
   readonly #zoneBytes: number;
   readonly #indexStepZones: number;
   readonly #splitZones: number;
   readonly #checkpointOverheadBytes: number;
   readonly #workingZones: number;
+  #withCopies: Budget | undefined;
 
   constructor(geometry: Geometry, shape: TreeShape, keepsCopies = false) {
     const { zoneCount, zoneCapacityBlocks, maxActiveZones } = geometry;
     this.copies = keepsCopies ? 2 : 1;
     this.openClasses = Math.min(MAX_CLASSES, keepsCopies ? maxActiveZones - METADATA_ZONES : Infinity);
     this.#geometry = geometry;
+    this.#shape = shape;
     this.#zoneBytes = zoneCapacityBlocks * BLOCK_BYTES;
     this.#zoneDataBytes = dataBlocksPerZone(zoneCapacityBlocks) * BLOCK_BYTES;
     const bytes = (this.deviceBytes = zoneCount * this.#zoneBytes);
@@ -115,8 +118,13 @@ export class Budget {
 
   /** The budget of a new volume. It keeps second copies if it is large enough. */
   static ofNewVolume(geometry: Geometry, shape: TreeShape): Budget {
-    const budget = new Budget(geometry, shape, true);
-    return budget.holdsVolume ? budget : new Budget(geometry, shape);
+    const budget = new Budget(geometry, shape);
+    return budget.withCopies.holdsVolume ? budget.withCopies : budget;
+  }
+
+  /** The same device, if the index and the journal are written twice. */
+  get withCopies(): Budget {
+    return (this.#withCopies ??= new Budget(this.#geometry, this.#shape, true));
   }
 
   get holdsVolume(): boolean {

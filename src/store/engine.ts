@@ -101,7 +101,7 @@ export class Engine {
       this.counters.damaged++;
       options.onProblem?.(damage.message);
     };
-    const log = (this.log = new Log(medium, header.volumeId));
+    const log = (this.log = new Log(medium, header.volumeId, () => this.budget.copies));
     const counting = (kind: 'healed' | 'device') => (message: string) => {
       this.counters[kind]++;
       options.onProblem?.(message);
@@ -156,8 +156,7 @@ export class Engine {
 
   /** From now on, the index and the journal are written and charged twice. */
   keepCopies(): void {
-    this.budget = new Budget(this.log.medium.geometry, this.header, true);
-    this.log.keepsCopies = true;
+    this.budget = this.budget.withCopies;
   }
 
   /** The stream of a class. If a new zone for it would take the free ones down to `level`, an open one stands in. */

@@ -1,7 +1,6 @@
 // Reports on an open volume. Nothing here changes it.
 import { BLOCK_BYTES } from '../base/size.js';
 import { ANCHOR_ZONES, isClass, Stream, streamName } from '../log/segment.js';
-import { Budget } from './budget.js';
 import type { BlockSource } from './contract.js';
 import type { Engine } from './engine.js';
 import { lowestBit } from './objects/bits.js';
@@ -74,11 +73,10 @@ export function statsOf(engine: Engine, victim: string, failure: string | null, 
 }
 
 function copiesOf(engine: Engine): StoreStats['copies'] {
-  const { header, index, log } = engine;
+  const { index, log } = engine;
   const singleBytes = log.keepsCopies ? log.twins.singleBytes : index.parts.table.liveBytes;
   if (log.keepsCopies) return { state: singleBytes > 0 || log.anchorVacancy() ? 'building' : 'whole', singleBytes };
-  const hasRoom = roomForCopies(engine, new Budget(log.medium.geometry, header, true)) >= 0;
-  return { state: hasRoom ? 'building' : 'no-room', singleBytes };
+  return { state: roomForCopies(engine) >= 0 ? 'building' : 'no-room', singleBytes };
 }
 
 /** The policy's classes, and any more that another policy has used. */

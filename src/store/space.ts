@@ -52,7 +52,8 @@ export function freeBytes(engine: Engine, budget = engine.budget): number {
 }
 
 /** What would be left under a budget with second copies. Below 0 if the volume cannot afford them. */
-export function roomForCopies(engine: Engine, budget: Budget): number {
+export function roomForCopies(engine: Engine): number {
+  const budget = engine.budget.withCopies;
   return budget.holdsVolume ? freeBytes(engine, budget) - marginBytes(engine) : -1;
 }
 

@@ -1,5 +1,6 @@
 // A zone map's content, apart from how it is drawn.
 import type { ZoneStats } from '../../store/stats.js';
+import { isWornOut } from '../../zns/zone-rules.js';
 
 export interface Cell {
   firstZone: number;
@@ -27,7 +28,7 @@ export function cellsOf(zones: readonly ZoneStats[], mostCells: number): Cell[] 
 export function streamsOf(zones: readonly ZoneStats[]): Cell[] {
   const totals = new Map<string, Cell>();
   for (const { zone, state, stream, liveBytes, capacityBytes } of zones) {
-    const name = state === 'read-only' || state === 'offline' ? 'failed' : stream;
+    const name = isWornOut(state) ? 'failed' : stream;
     if (!totals.has(name)) totals.set(name, emptyCell(zone, name));
     add(totals.get(name)!, { zoneCount: 1, liveBytes, capacityBytes });
   }

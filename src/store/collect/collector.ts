@@ -44,10 +44,6 @@ export class Collector {
     return this.#job !== undefined;
   }
 
-  isEmptying(segment: Segment): boolean {
-    return this.isBusy && this.#job!.victim === segment;
-  }
-
   /** The steps that make up for one block written by others. */
   get stepsPerBlock(): number {
     return Math.min(MAX_STEPS_PER_BLOCK, PACE / Math.max(0, this.#job?.deadShare ?? 1) / STEP_BLOCKS);
@@ -55,10 +51,10 @@ export class Collector {
 
   /** What the zone could hold of its stream's blocks. */
   capacityBytes({ stream, overheadBytes, twin }: Segment): number {
-    const { keepsCopies, medium } = this.#engine.log;
-    const { zoneCapacityBlocks } = medium.geometry;
+    const { budget, log } = this.#engine;
+    const { zoneCapacityBlocks } = log.medium.geometry;
     // What has one copy here gets two elsewhere.
-    if (keepsCopies && !isClass(stream) && twin === undefined) return (zoneCapacityBlocks * BLOCK_BYTES) / 2;
+    if (budget.copies > 1 && !isClass(stream) && twin === undefined) return (zoneCapacityBlocks * BLOCK_BYTES) / 2;
     const blocks = isClass(stream) ? dataBlocksPerZone(zoneCapacityBlocks) : zoneCapacityBlocks;
     return Math.max(BLOCK_BYTES, blocks * BLOCK_BYTES - Math.max(0, overheadBytes));
   }
@@ -82,6 +78,20 @@ export class Collector {
     }
     if (this.#job!.steps.next().done) this.#job = undefined;
     return true;
+  }
+
+  /** Whether `stepOn` would get further with this zone. */
+  hasStepOn(segment: Segment): boolean {
+    return this.canEmpty(segment) || this.#isEmptying(segment);
+  }
+
+  /** One step towards emptying a zone that the caller chose. A victim that is half done is finished first. */
+  stepOn(segment: Segment, { intoWornZones = false } = {}): void {
+    const { zones } = this.#engine.log;
+    if (!this.isBusy) this.begin(segment);
+    zones.prefersWorn = intoWornZones && this.#isEmptying(segment);
+    this.step(false);
+    zones.prefersWorn = false;
   }
 
   /** Begins on the policy's choice among all the zones that `accepts` lets through, if there is one. */
@@ -112,6 +122,10 @@ export class Collector {
     for (const segment of this.#engine.log.zones.dead) {
       if (segment.stream < BUFFERED_STREAMS && this.#chosen.get(segment) !== segment.generation) this.#count(segment);
     }
+  }
+
+  #isEmptying(segment: Segment): boolean {
+    return this.isBusy && this.#job!.victim === segment;
   }
 
   #count(segment: Segment): void {

@@ -113,8 +113,8 @@ export class Upkeep {
     else if (fills.count > 0) this.#fillSome();
     else if (sweep.isDue) this.#sweepSome();
     else if (stranded !== undefined) {
-      if (!this.#collector.isBusy) this.#collector.begin(stranded);
-      this.#collect(false);
+      this.#committer.changed();
+      this.#collector.stepOn(stranded);
     } else if (this.#leveller.hasStep()) {
       this.#committer.changed();
       this.#leveller.step();
@@ -233,8 +233,7 @@ export class Upkeep {
   #zoneOfStrandedTail(): Segment | undefined {
     const { budget, log } = this.#engine;
     if (2 * log.stranded.count <= budget.carriedTails) return undefined;
-    const collector = this.#collector;
-    return log.stranded.segments.find((segment) => collector.canEmpty(segment) || collector.isEmptying(segment));
+    return log.stranded.segments.find((segment) => this.#collector.hasStepOn(segment));
   }
 
   /** One step towards the bounds on the journal, the next run and the index. Returns false if none is needed now. */

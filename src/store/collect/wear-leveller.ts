@@ -23,8 +23,7 @@ export class WearLeveller {
 
   hasStep(): boolean {
     const { counters } = this.#engine;
-    const collector = this.#collector;
-    if (this.#young && !collector.canEmpty(this.#young) && !collector.isEmptying(this.#young)) this.#young = undefined;
+    if (this.#young && !this.#collector.hasStepOn(this.#young)) this.#young = undefined;
     if (this.#young === undefined && counters.collectedZones >= this.#lookedAt + RECLAIMS_PER_MOVE) {
       this.#lookedAt = counters.collectedZones;
       this.#young = this.#findYoung();
@@ -34,12 +33,7 @@ export class WearLeveller {
 
   /** It needs the free zones of an operation. */
   step(): void {
-    const { zones } = this.#engine.log;
-    const collector = this.#collector;
-    if (!collector.isBusy) collector.begin(this.#young!);
-    zones.prefersWorn = collector.isEmptying(this.#young!);
-    collector.step(false);
-    zones.prefersWorn = false;
+    this.#collector.stepOn(this.#young!, { intoWornZones: true });
     if (this.#young!.liveBytes === 0) this.#young = undefined;
   }
 

@@ -1,7 +1,6 @@
 // Keeps the metadata in two zones without being asked: it starts second copies once there is room for them, empties
 // zones of the index that lack one, and clears a zone for the anchor when one of its own has worn out.
 import { BUFFERED_STREAMS, isClass, type Segment, Stream } from '../../log/segment.js';
-import { Budget } from '../budget.js';
 import type { Collector } from '../collect/collector.js';
 import type { Committer } from '../commit/committer.js';
 import type { Engine } from '../engine.js';
@@ -11,8 +10,6 @@ export class Mender {
   readonly #engine: Engine;
   readonly #committer: Committer;
   readonly #collector: Collector;
-  /** What the budget would be with second copies, and the one that it would replace. */
-  #doubled: { readonly budget: Budget; readonly replaces: Budget } | undefined;
   /** The free space at which the collector last failed to win the zones for a start. */
   #failedAtBytes = -Infinity;
 
@@ -52,28 +49,24 @@ export class Mender {
     const [collector, committer] = [this.#collector, this.#committer];
     if (log.zones.dead.has(segment)) return () => committer.release();
     if (segment.stream >= BUFFERED_STREAMS) return undefined;
-    if (!segment.open && !collector.canEmpty(segment) && !collector.isEmptying(segment)) return undefined;
+    if (!segment.open && !collector.hasStepOn(segment)) return undefined;
     return () => {
       committer.changed();
-      if (segment.open) return log.writerOf(segment)!.seal();
-      if (!collector.isBusy) collector.begin(segment);
-      collector.step(false);
+      if (segment.open) log.writerOf(segment)!.seal();
+      else collector.stepOn(segment);
     };
   }
 
   #stepToStart(): (() => void) | undefined {
     const engine = this.#engine;
-    const { header, log } = engine;
+    const { log } = engine;
     if (log.keepsCopies || !engine.wantsCopies) return undefined;
-    if (this.#doubled?.replaces !== engine.budget) {
-      this.#doubled = { budget: new Budget(log.medium.geometry, header, true), replaces: engine.budget };
-    }
-    const { budget } = this.#doubled;
-    const leftBytes = roomForCopies(engine, budget);
+    const leftBytes = roomForCopies(engine);
     if (leftBytes < 0 || leftBytes <= this.#failedAtBytes) return undefined;
     return () => {
       const committer = this.#committer;
-      if (log.zones.freeCount >= engine.levelsWith(engine.buffer.blockCount, budget).rest) this.#start();
+      const { rest } = engine.levelsWith(engine.buffer.blockCount, engine.budget.withCopies);
+      if (log.zones.freeCount >= rest) this.#start();
       else if (log.zones.dead.size > 0) committer.release();
       else if (this.#collector.step(true)) committer.changed();
       else this.#failedAtBytes = leftBytes + marginBytes(engine);
