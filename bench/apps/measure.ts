@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Random } from '../../dist/base/random.js';
 import { run } from '../../scripts/lib/run.js';
-import { KERNEL_EXT4, type Mounted, mountPeer } from '../lib/peer.js';
+import { type Mounted, mountPeer, type Peer } from '../lib/peer.js';
 import { growthOf, mountVolume } from '../lib/volume.js';
 import type { Load } from './load.js';
 
@@ -30,10 +30,12 @@ export function measureVarve(load: Load, { parent, variant, options }: Setting) 
 }
 
 /** Returns the bytes that the loop device took. */
-export function measureExt4(load: Load, { parent, variant }: Setting): number {
-  const ext4 = mountPeer(KERNEL_EXT4, SIZE, parent);
-  const [before, after] = countAround(load, ext4, variant, () => {
-    const device = basename(run('findmnt', ['--noheadings', '--output', 'SOURCE', ext4.directory]).trim());
+export function measurePeer(load: Load, peer: Peer, { parent, variant }: Setting): number {
+  const mounted = mountPeer(peer, SIZE, parent);
+  const [before, after] = countAround(load, mounted, variant, () => {
+    const device = basename(
+      run('findmnt', ['--noheadings', '--nofsroot', '--output', 'SOURCE', mounted.directory]).trim(),
+    );
     return Number(readFileSync(`/sys/block/${device}/stat`, 'utf8').trim().split(/\s+/)[SECTORS_WRITTEN]);
   });
   return (after - before) * SECTOR_BYTES;

@@ -21,6 +21,14 @@ export const KERNEL_EXT4: Peer = {
   mount: ['mount', '-o', 'loop'],
 };
 
+export const KERNEL_XFS: Peer = { mkfs: ['mkfs.xfs', '-q'], mount: ['mount', '-o', 'loop'] };
+
+/** It compresses as varve does, and keeps two copies of its metadata. */
+export const KERNEL_BTRFS: Peer = {
+  mkfs: ['mkfs.btrfs', '--quiet', '--metadata', 'dup'],
+  mount: ['mount', '-o', 'loop,compress=zstd:1'],
+};
+
 export function mountPeer({ mkfs, mount }: Peer, size: string, parent: string): Mounted {
   const folder = mkdtempSync(join(parent, 'peer-'));
   const [image, directory] = [join(folder, 'volume.img'), join(folder, 'mnt')];

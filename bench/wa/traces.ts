@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import type { ReplayRow } from '../../dist/lab/replay/replay.js';
 import { syntheticTrace } from '../../dist/lab/traces/synthetic.js';
 import { say } from '../../scripts/lib/run.js';
-import { printTable } from '../lib/table.js';
+import { change, printTable } from '../lib/table.js';
 import { varve } from '../lib/volume.js';
 
 const BLOCKS = 2 ** 18;
@@ -61,8 +61,4 @@ export function printTraces(results: ReturnType<typeof measureTraces>): void {
     if (ratios.length > 1) rows.push([`Geometric mean of ${ratios.length} given`, '', '', '', change(mean)]);
     printTable([`WA, ${log}`, 'sepbit, cost-benefit', 'adaptive, settled', 'Writes', 'Copies'], rows);
   }
-}
-
-function change(ratio: number): string {
-  return Number.isFinite(ratio) ? `${ratio > 1 ? '+' : ''}${(100 * (ratio - 1)).toFixed(1)}%` : '-';
 }
