@@ -15,12 +15,6 @@ const BUFFERED_NODE_BYTES = 1024;
 /** How a node's log is shared among its sectors, for each number of them. */
 const SECTOR_SHARES = [[1], [0.9, 0.1], [0.8, 0.15, 0.05], [0.75, 0.15, 0.06, 0.04]];
 
-/** Records that leave a leaf of so many cells as it was. They need room for their own length in it. */
-interface IdleRecords {
-  readonly bytes: Buffer;
-  readonly leastCells: number;
-}
-
 type Key = [high: number, low: number];
 
 /** The node and the group that are being filled on one level. */
@@ -31,7 +25,6 @@ interface Level {
   nodeLimitBytes: number;
   nodeLimit: number;
   imageBytes: number;
-  agedNodes: boolean[];
   nodes: GroupContents['nodes'][number][];
 }
 
@@ -46,10 +39,7 @@ export function leavesOf({ parts: { table } }: LoggedIndex): Uint32Array {
 }
 
 export class AgedTree {
-  /** False for cells that came in ascending order, whose leaves are full and have no logs. */
-  isAging = true;
-  readonly #idle: IdleRecords;
-  readonly #idlePage: Buffer;
+  readonly #idlePage = Buffer.alloc(BLOCK_BYTES, IDLE_RECORD);
   readonly #agedLeaves: number[] = [];
   readonly #index: LoggedIndex;
   readonly #random: Random;
@@ -59,9 +49,7 @@ export class AgedTree {
   #page = 0;
   #pageUsedBytes = BLOCK_BYTES;
 
-  constructor(index: LoggedIndex, random: Random, idle: IdleRecords = { bytes: IDLE_RECORD, leastCells: 1 }) {
-    this.#idle = idle;
-    this.#idlePage = Buffer.alloc(BLOCK_BYTES, idle.bytes);
+  constructor(index: LoggedIndex, random: Random) {
     this.#index = index;
     this.#random = random;
     this.#add(1, 0, 0, childValue(index.tree.root));
@@ -82,15 +70,15 @@ export class AgedTree {
       if (isRoot) tree.reroot(id);
     }
     if (this.#pageUsedBytes < BLOCK_BYTES) parts.medium.release(this.#page, BLOCK_BYTES - this.#pageUsedBytes);
-    const [leaves, { bytes }] = [this.#agedLeaves, this.#idle];
+    const leaves = this.#agedLeaves;
     while (parts.records.bytes < Math.min(recordBytes, leaves.length * BUFFERED_NODE_BYTES)) {
-      parts.records.add(this.#random.pick(leaves), bytes, bytes.length);
+      parts.records.add(this.#random.pick(leaves), IDLE_RECORD, IDLE_RECORD.length);
     }
   }
 
   /** What is split in half when it is full, and grows at random, is 69% full on average. */
   #drawFill(): number {
-    return this.isAging ? 1 / (1 + this.#random.fraction()) : 1;
+    return 1 / (1 + this.#random.fraction());
   }
 
   #add(level: number, high: number, low: number, value: Buffer): void {
@@ -109,7 +97,7 @@ export class AgedTree {
     const [frame, images] = [Buffer.alloc(shape.nodeBytes), Buffer.alloc(shape.groupBytes)];
     node.clearNode(frame, level);
     const limits = { nodeLimitBytes: frame.length, nodeLimit: nodesPerGroup(shape) };
-    return { frame, images, firstKey: [0, 0], ...limits, imageBytes: 0, nodes: [], agedNodes: [] };
+    return { frame, images, firstKey: [0, 0], ...limits, imageBytes: 0, nodes: [] };
   }
 
   #endNode(level: number, isRoot = false): number {
@@ -119,10 +107,7 @@ export class AgedTree {
     const [offset, bytes] = [open.imageBytes, node.packImage(open.frame, open.images, open.imageBytes)];
     const sum = checksum(open.images.subarray(offset, (open.imageBytes += bytes)));
     open.nodes.push({ id, origin: { kind: 'image', offset, bytes, checksum: sum }, sectors: [], retired: false });
-    const hasRoom = node.usedBytes(open.frame) + this.#idle.bytes.length <= open.frame.length;
-    const isAged = this.isAging && level === 0 && hasRoom && node.cellCount(open.frame) >= this.#idle.leastCells;
-    if (isAged) this.#agedLeaves.push(id);
-    open.agedNodes.push(isAged);
+    if (level === 0) this.#agedLeaves.push(id);
     node.clearNode(open.frame, level);
     open.nodeLimitBytes = this.#drawFill() * open.frame.length;
     if (!isRoot) this.#add(level + 1, ...open.firstKey, childValue(id));
@@ -137,18 +122,17 @@ export class AgedTree {
     const pages = medium.append('nodes', open.images.fill(0, open.imageBytes, end).subarray(0, end), end);
     const areaBytes = shape.groupBytes - open.nodes.length * shape.nodeBytes;
     const logBytes = this.#random.fraction() * Math.min(BLOCK_BYTES, areaBytes / open.nodes.length);
-    const nodes = open.nodes.map((each, at) => ({ ...each, sectors: open.agedNodes[at] ? this.#logOf(logBytes) : [] }));
+    const nodes = open.nodes.map((each) => ({ ...each, sectors: level === 0 ? this.#logOf(logBytes) : [] }));
     table.setGroup({ id: table.newId(), level, pages, nodes });
     Object.assign(open, {
       nodes: [],
-      agedNodes: [],
       imageBytes: 0,
       nodeLimit: Math.round(this.#drawFill() * nodesPerGroup(shape)),
     });
   }
 
   #logOf(logBytes: number): Sector[] {
-    const { length } = this.#idle.bytes;
+    const { length } = IDLE_RECORD;
     const counts = this.#random.pick(SECTOR_SHARES).map((share) => Math.floor((share * logBytes) / length));
     return counts.filter((count) => count > 0).map((count) => this.#sectorOf(count * length));
   }

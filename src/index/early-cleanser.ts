@@ -1,5 +1,5 @@
 // Cleanses the groups that a policy names, when the index's owner has time for it.
-import type { IndexNode } from './group.js';
+import type { LoneNode } from './group.js';
 import type { GroupWriter } from './group-writer.js';
 import type { NodeLoad } from './node-loader.js';
 import type { NodeParts } from './parts.js';
@@ -21,7 +21,7 @@ export class EarlyCleanser {
     this.#policy = policy;
   }
 
-  missed(node: IndexNode, load: NodeLoad): void {
+  missed(node: LoneNode, load: NodeLoad): void {
     const { id, version } = node.group;
     if (this.#policy.missed?.(node, load) && this.#waiting.size < MAX_WAITING_GROUPS) this.#waiting.set(id, version);
   }

@@ -8,6 +8,7 @@ import {
   type Group,
   type GroupContents,
   type IndexNode,
+  type LoneNode,
   type NodeOrigin,
   ORIGINS,
   type Sector,
@@ -117,6 +118,12 @@ export class GroupTable {
 
   node(id: number): IndexNode {
     return this.group(this.groupIdOf(id)).nodes.find((node) => node.id === id)!;
+  }
+
+  /** Quicker than `node`, which unpacks the whole group. */
+  loneNode(id: number): LoneNode {
+    const group = this.groupIdOf(id);
+    return this.#open(group).unpackNode(id, group, this.#groups.serial);
   }
 
   groupIdOf(node: number): number {

@@ -23,21 +23,30 @@ export type NodeOrigin =
 
 export const ORIGINS = ['image', 'ghost', 'lost'] as const;
 
-export interface IndexNode {
+/** What it takes to load a node. */
+export interface LoneNode {
   readonly id: number;
-  readonly group: Group;
+  readonly group: GroupOutline;
   readonly origin: NodeOrigin;
   readonly sectors: readonly Sector[];
+}
+
+export interface IndexNode extends LoneNode {
+  readonly group: Group;
   /** It has left the tree, and stays until its group is cleansed because a ghost is rebuilt from it. */
   readonly retired: boolean;
 }
 
-export interface Group {
+export interface GroupOutline {
   readonly id: number;
   /** Changes when the group is rewritten. It is not stored. */
   readonly version: number;
   readonly level: number;
   readonly pages: readonly number[];
+  readonly nodeCount: number;
+}
+
+export interface Group extends GroupOutline {
   /** In key order. */
   readonly nodes: readonly IndexNode[];
 }

@@ -3,23 +3,27 @@
 import { checksum } from '../base/checksum.js';
 import { ByteWriter } from '../base/codec.js';
 import { Damage, unlessDamaged, verify } from '../base/errors.js';
-import type { Group, IndexNode } from './group.js';
+import type { Group, GroupOutline, LoneNode } from './group.js';
 import type { GroupTable } from './group-table.js';
 import type { IndexMedium } from './medium.js';
-import { dropCells, levelOf, unpackImage } from './node.js';
+import { levelOf, unpackImage } from './node.js';
+import { NodeDraft } from './node-draft.js';
 import type { RecordBuffer } from './record-buffer.js';
 import { applyRecords } from './record.js';
 import type { TreeShape } from './shape.js';
 
 type Source = Pick<IndexMedium, 'read'>;
-type Image = Extract<IndexNode['origin'], { kind: 'image' }>;
+type Image = Extract<LoneNode['origin'], { kind: 'image' }>;
+
+/** So few records are applied sooner than a draft is made. */
+const SHORT_LOG_BYTES = 128;
 
 const ignore = () => {};
 
 export class NodeDamage extends Damage {
-  readonly node: IndexNode;
+  readonly node: LoneNode;
 
-  constructor(node: IndexNode, cause: Damage) {
+  constructor(node: LoneNode, cause: Damage) {
     super(`index node ${node.id} is damaged: ${cause.message}`);
     this.node = node;
   }
@@ -38,6 +42,7 @@ export class NodeLoader {
   readonly #records: RecordBuffer;
   readonly #imagePages: Buffer;
   readonly #sectorPage: Buffer;
+  readonly #draft: NodeDraft;
   readonly #log = new ByteWriter();
   readBytes = 0;
   imagesRead = 0;
@@ -48,13 +53,21 @@ export class NodeLoader {
     this.#table = table;
     this.#records = records;
     this.#imagePages = Buffer.alloc(shape.nodeBytes + 2 * medium.pageBytes);
+    this.#draft = new NodeDraft(shape.nodeBytes);
     this.#sectorPage = Buffer.alloc(medium.pageBytes);
   }
 
-  load(node: IndexNode, frame: Buffer): NodeLoad {
+  load(node: LoneNode, frame: Buffer): NodeLoad {
     const pagesBefore = this.logPagesRead;
     try {
-      this.#rebuild(node, frame, Infinity);
+      if (node.origin.kind === 'ghost' || node.sectors.length > 0 || this.#records.bytesOf(node.id) > SHORT_LOG_BYTES) {
+        this.#rebuild(node, Infinity);
+        this.#draft.finish(frame);
+      } else {
+        unpackImage(this.#imageOf(node), frame);
+        const log = this.readLog(node);
+        applyRecords(frame, log, log.length);
+      }
       verify(levelOf(frame) === node.group.level, 'it is on the wrong level');
       return { logBytes: this.#log.length, extraPages: this.logPagesRead - pagesBefore };
     } catch (error) {
@@ -63,7 +76,7 @@ export class NodeLoader {
   }
 
   /** The node's log, at least as far as `limitBytes`, in a buffer that the next call reuses. */
-  readLog(node: Pick<IndexNode, 'id' | 'sectors'>, limitBytes = Infinity): Buffer {
+  readLog(node: Pick<LoneNode, 'id' | 'sectors'>, limitBytes = Infinity): Buffer {
     const log = this.#log;
     log.length = 0;
     let pageInHand = -1;
@@ -100,19 +113,20 @@ export class NodeLoader {
     });
   }
 
-  #rebuild(node: IndexNode, frame: Buffer, logBytes: number): void {
+  #rebuild(node: LoneNode, logBytes: number): void {
     const { origin } = node;
-    verify(origin.kind !== 'lost', 'it was already so when its group was last rewritten');
     if (origin.kind === 'ghost') {
-      this.#rebuild(this.#table.node(origin.source), frame, origin.logBytes);
-      dropCells(frame, 0, origin.cell);
-    } else {
-      const read = (source: Source) => this.#readImage(source, node.group, origin);
-      const pagesOfImage = () => node.group.pages.slice(...this.#pageRange(origin));
-      unpackImage(this.#fromEitherCopy(read, pagesOfImage), frame);
-    }
+      this.#rebuild(this.#table.loneNode(origin.source), origin.logBytes);
+      this.#draft.drop(0, origin.cell);
+    } else this.#draft.start(this.#imageOf(node));
     const log = this.readLog(node, logBytes);
-    applyRecords(frame, log, Math.min(log.length, logBytes));
+    this.#draft.apply(log, Math.min(log.length, logBytes));
+  }
+
+  #imageOf({ group, origin }: LoneNode): Buffer {
+    verify(origin.kind === 'image', 'it was already so when its group was last rewritten');
+    const read = (source: Source) => this.#readImage(source, group, origin);
+    return this.#fromEitherCopy(read, () => group.pages.slice(...this.#pageRange(origin)));
   }
 
   #fromEitherCopy(read: (source: Source) => Buffer, pagesRead: () => readonly number[]): Buffer {
@@ -133,7 +147,7 @@ export class NodeLoader {
     return [Math.floor(offset / pageBytes), Math.ceil((offset + bytes) / pageBytes)];
   }
 
-  #readImage(source: Source, { pages }: Group, image: Image): Buffer {
+  #readImage(source: Source, { pages }: GroupOutline, image: Image): Buffer {
     const { pageBytes } = this.#medium;
     const [first, end] = this.#pageRange(image);
     verify(end <= pages.length, 'its image lies outside its group');

@@ -33,8 +33,8 @@ function read48(frame: Buffer, at: number): number {
 
 const views = new WeakMap<Buffer, DataView>();
 
-/** Worth its lookup for a loop over the slots, which is most of what replaying a log costs. */
-function viewOf(frame: Buffer): DataView {
+/** Worth its lookup for a loop over the slots. */
+export function viewOf(frame: Buffer): DataView {
   let view = views.get(frame);
   if (view === undefined) views.set(frame, (view = new DataView(frame.buffer, frame.byteOffset, frame.length)));
   return view;
@@ -49,9 +49,13 @@ function valueBytesBefore(frame: Buffer, cell: number): number {
   return cell === 0 ? 0 : read16(frame, slotOffset(cell - 1) + DEPTH);
 }
 
-export function clearNode(frame: Buffer, level: number): void {
+export function setHeader(frame: Buffer, level: number, count: number): void {
   write16(frame, LEVEL, level);
-  write16(frame, COUNT, 0);
+  write16(frame, COUNT, count);
+}
+
+export function clearNode(frame: Buffer, level: number): void {
+  setHeader(frame, level, 0);
 }
 
 /** Leaves are level 0. */
@@ -160,11 +164,16 @@ export function packImage(frame: Buffer, into: Buffer, at: number): number {
   return front + back;
 }
 
-export function unpackImage(image: Buffer, frame: Buffer): void {
-  verify(image.length >= HEADER_BYTES && image.length <= frame.length, 'its image has an impossible length');
-  const count = cellCount(image);
-  const front = slotOffset(count);
+/** Where the slots of an image from the device end. */
+export function imageFront(image: Buffer, nodeBytes: number): number {
+  verify(image.length >= HEADER_BYTES && image.length <= nodeBytes, 'its image has an impossible length');
+  const front = slotOffset(cellCount(image));
   verify(front <= image.length && usedBytes(image) === image.length, 'its image does not add up');
+  return front;
+}
+
+export function unpackImage(image: Buffer, frame: Buffer): void {
+  const front = imageFront(image, frame.length);
   image.copy(frame, 0, 0, front);
   const view = viewOf(frame);
   for (let at = slotOffset(0) + DEPTH, depth = 0; at < front; at += SLOT_BYTES) {

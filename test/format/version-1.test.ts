@@ -1,8 +1,8 @@
 // An image that the first release wrote must open in every later one. Never make it again to get this test to pass.
-import { expect, test, vi } from 'vitest';
-import { ByteReader } from '../../src/base/codec.js';
+import { expect, test } from 'vitest';
 import { Filesystem, ROOT } from '../../src/fs/filesystem.js';
 import { GroupTable } from '../../src/index/group-table.js';
+import { RecordReader } from '../../src/index/record.js';
 import { recoverOrRefuse } from '../../src/store/commit/recovery.js';
 import { Store } from '../../src/store/store.js';
 import { openDevice } from '../../src/zns/open-device.js';
@@ -13,29 +13,11 @@ import { EVENTS, listing, watchEvents } from './inventory.js';
 
 const CONTENTS = contentsOf('version-1');
 
-/** By kind, from 1: what follows a record's cell. */
-const RECORD_FIELDS = [['key', 'sized'], [], ['varint', 'sized'], ['varint', 'varint', 'sized'], []];
 const appliedKinds = new Set();
-
-function noteKinds(records, length) {
-  for (const reader = new ByteReader(records, length); !reader.done;) {
-    const [kind] = [reader.varint(), reader.varint()];
-    appliedKinds.add(kind);
-    for (const field of RECORD_FIELDS[kind - 1]) {
-      if (field === 'key') reader.skip(12);
-      else reader[field]();
-    }
-  }
-}
-
-vi.mock('../../src/index/record.js', async (importOriginal) => {
-  const original = await importOriginal();
-  const applyRecords = (frame, records, length) => {
-    noteKinds(records, length);
-    original.applyRecords(frame, records, length);
-  };
-  return { ...original, applyRecords };
-});
+const { next } = RecordReader.prototype;
+RecordReader.prototype.next = function () {
+  return next.call(this) && appliedKinds.add(this.operation).size > 0;
+};
 
 function withVolume(path, readOnly, use) {
   const device = openDevice(path, { readOnly, onProblem: expect.unreachable });

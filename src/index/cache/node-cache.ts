@@ -1,6 +1,6 @@
 // Frames for the nodes in use, as slices of one buffer. Evicting a node writes nothing: its records stay in the
 // delayed-write buffer, and the next load merges them. A frame is valid only until the next node is asked for.
-import type { IndexNode } from '../group.js';
+import type { LoneNode } from '../group.js';
 import type { GroupTable } from '../group-table.js';
 import type { IndexCounters } from '../counters.js';
 import type { NodeLoad, NodeLoader } from '../node-loader.js';
@@ -19,7 +19,7 @@ export interface NodeCacheParts {
   readonly records: RecordBuffer;
   readonly loader: NodeLoader;
   readonly counters: IndexCounters;
-  readonly onMiss: (node: IndexNode, load: NodeLoad) => void;
+  readonly onMiss: (node: LoneNode, load: NodeLoad) => void;
 }
 
 export class NodeCache {
@@ -64,7 +64,7 @@ export class NodeCache {
     }
     counters.misses++;
     this.#loads++;
-    const entry = table.node(node);
+    const entry = table.loneNode(node);
     const frame = this.claim(node, write || records.has(node));
     try {
       this.#parts.onMiss(entry, loader.load(entry, frame));

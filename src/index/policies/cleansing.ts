@@ -1,6 +1,6 @@
 // When a group is cleansed before its log area is full. That costs a rewrite, and makes later misses cheaper.
 // A policy only names groups, which may be gone by then: the index cleanses them in the background.
-import { type Group, type IndexNode, logAreaBytes, sectorCount, usedLogBytes } from '../group.js';
+import { type Group, logAreaBytes, type LoneNode, sectorCount, usedLogBytes } from '../group.js';
 import type { NodeLoad } from '../node-loader.js';
 import type { NodeParts } from '../parts.js';
 import { PROGRAM_TO_READ_COST } from '../shape.js';
@@ -8,7 +8,7 @@ import { Round } from '../table/id-map.js';
 
 export interface CleansingPolicy {
   /** A miss has loaded the node. Returns whether its group should be cleansed. */
-  missed?(node: IndexNode, load: NodeLoad): boolean;
+  missed?(node: LoneNode, load: NodeLoad): boolean;
   /** The index's owner has a moment to spare. Returns a group that should be cleansed. */
   spare?(parts: NodeParts): Group | undefined;
 }
@@ -24,17 +24,18 @@ const WINDOW_MISSES = 256;
 
 /** Per-page logging's fill factor: a log may be half full when 80% of the work is reads, a quarter at 90%, then empty. */
 export class AsReadsDominate implements CleansingPolicy {
-  readonly #parts: Pick<NodeParts, 'counters' | 'shape'>;
+  readonly #parts: Pick<NodeParts, 'counters' | 'shape' | 'table'>;
   #fillFactor = 1;
   #misses = 0;
   #recordsBefore = 0;
 
-  constructor(parts: Pick<NodeParts, 'counters' | 'shape'>) {
+  constructor(parts: Pick<NodeParts, 'counters' | 'shape' | 'table'>) {
     this.#parts = parts;
   }
 
-  missed({ group }: IndexNode): boolean {
-    const { counters, shape } = this.#parts;
+  missed(node: LoneNode): boolean {
+    const { counters, shape, table } = this.#parts;
+    const group = table.group(node.group.id);
     if (this.#misses++ === 0) this.#recordsBefore = counters.records;
     if (this.#misses === WINDOW_MISSES) {
       const readShare = WINDOW_MISSES / (WINDOW_MISSES + counters.records - this.#recordsBefore);
@@ -60,7 +61,7 @@ export class OnceReadsHavePaid implements CleansingPolicy {
   /** For each node at its last miss: its id, its group's version, and the length of its log. */
   readonly #seen = new Uint32Array(3 * WATCHED_NODES);
 
-  missed({ group, id }: IndexNode, { logBytes, extraPages }: NodeLoad): boolean {
+  missed({ group, id }: LoneNode, { logBytes, extraPages }: NodeLoad): boolean {
     const [seen, account, at] = [this.#seen, group.id % ACCOUNTS, 3 * (id % WATCHED_NODES)];
     if (this.#versions[account] !== group.version) {
       if (extraPages === 0 && logBytes === 0) return false;
@@ -72,7 +73,7 @@ export class OnceReadsHavePaid implements CleansingPolicy {
     seen[at + 1] = group.version;
     seen[at + 2] = logBytes;
     const rewrite = group.pages.length * (1 + PROGRAM_TO_READ_COST);
-    const saved = hasChanged ? rewrite / group.nodes.length : 0;
+    const saved = hasChanged ? rewrite / group.nodeCount : 0;
     return (this.#reads[account] = Math.max(0, this.#reads[account]! + extraPages - saved)) > rewrite;
   }
 }

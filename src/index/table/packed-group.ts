@@ -3,7 +3,15 @@
 import type { ByteWriter } from '../../base/codec.js';
 import { verify } from '../../base/errors.js';
 import { layout, u16, u32, u40, u8 } from '../../base/layout.js';
-import { type Group, type GroupContents, type IndexNode, type NodeOrigin, ORIGINS, type Sector } from '../group.js';
+import {
+  type Group,
+  type GroupContents,
+  type IndexNode,
+  type LoneNode,
+  type NodeOrigin,
+  ORIGINS,
+  type Sector,
+} from '../group.js';
 import { MAX_HEIGHT, nodesPerGroup, SECTOR_BYTES, type TreeShape } from '../shape.js';
 
 const Heading = layout({ level: u8, nodeCount: u8, pageCount: u16 });
@@ -155,27 +163,30 @@ export class PackedGroup {
   }
 
   unpack(id: number, version: number): Group {
-    const pages: number[] = [];
     const nodes: IndexNode[] = [];
-    const group = { id, version, level: this.bytes[this.start + Heading.level.offset]!, pages, nodes };
-    for (let index = 0; index < this.pageCount; index++) pages.push(this.page(index));
+    const group = { id, version, level: this.#level, pages: this.#pages(), nodeCount: this.nodeCount, nodes };
     for (let place = 0, at = this.sectorsAt; place < this.nodeCount; place++) {
-      const sectors: Sector[] = [];
-      for (let left = this.sectorCountOf(place); left > 0; left--, at += PACKED_SECTOR_BYTES) {
-        sectors.push(unpackSector(this.bytes, at));
-      }
+      const sectors = this.#sectorsFrom(at, this.sectorCountOf(place));
+      at += sectors.length * PACKED_SECTOR_BYTES;
       const retired = this.bytes[this.#nodesAt + place * Node.byteLength + Node.kind.offset]! >= RETIRED;
       nodes.push({ id: this.idOf(place), group, origin: this.#originOf(place), sectors, retired });
     }
     return group;
   }
 
+  unpackNode(node: number, id: number, version: number): LoneNode {
+    const place = this.placeOf(node);
+    const group = { id, version, level: this.#level, pages: this.#pages(), nodeCount: this.nodeCount };
+    const sectors = this.#sectorsFrom(this.sectorsOf(place), this.sectorCountOf(place));
+    return { id: node, group, origin: this.#originOf(place), sectors };
+  }
+
   /** For bytes from the device. The table checks each sector as it counts it. */
   verify(shape: TreeShape): void {
-    const { bytes, start, end, nodeCount } = this;
+    const { start, end, nodeCount } = this;
     verify(start + Heading.byteLength <= end && this.sectorsAt <= end, 'a group is cut short');
     const fits = nodeCount <= nodesPerGroup(shape) && this.pageCount <= shape.groupBytes / SECTOR_BYTES;
-    verify(fits && bytes[start + Heading.level.offset]! < MAX_HEIGHT, 'a group has an impossible shape');
+    verify(fits && this.#level < MAX_HEIGHT, 'a group has an impossible shape');
     verify(this.sectorsOf(nodeCount) === end, 'a group has the wrong length');
     for (let place = 0; place < nodeCount; place++) {
       verify(this.idOf(place) !== 0 && this.kindOf(place), 'a group has an impossible node');
@@ -188,6 +199,22 @@ export class PackedGroup {
         verify(source >= 0 && source < place, 'a ghost has no source');
       }
     }
+  }
+
+  get #level(): number {
+    return this.bytes[this.start + Heading.level.offset]!;
+  }
+
+  #pages(): number[] {
+    const pages: number[] = [];
+    for (let index = 0; index < this.pageCount; index++) pages.push(this.page(index));
+    return pages;
+  }
+
+  #sectorsFrom(at: number, count: number): Sector[] {
+    const sectors: Sector[] = [];
+    for (; count > 0; count--, at += PACKED_SECTOR_BYTES) sectors.push(unpackSector(this.bytes, at));
+    return sectors;
   }
 
   #originOf(place: number): NodeOrigin {
