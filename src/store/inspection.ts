@@ -3,7 +3,7 @@ import { BLOCK_BYTES } from '../base/size.js';
 import { ANCHOR_ZONES, isClass, Stream, streamName } from '../log/segment.js';
 import type { BlockSource } from './contract.js';
 import type { Engine } from './engine.js';
-import { lowestBit } from './objects/bits.js';
+import { hasBit, lowestBit } from './objects/bits.js';
 import { Entry, State } from './objects/entry.js';
 import { findBlocks, nextChunkStart, PRESENT } from './sharing/past.js';
 import { roomForCopies, spaceOf } from './space.js';
@@ -122,11 +122,11 @@ export function extentsOf(engine: Engine, { clock, object, firstBlock }: BlockSo
   const extents: Extent[] = [];
   let endAddress = 0;
   for (let start = nextChunkStart(engine, object, firstBlock); start < Infinity;) {
-    const entries = entriesOf(engine, clock, object, start);
+    const { entries, lentBits } = entriesOf(engine, clock, object, start);
     for (let block = Math.max(start, firstBlock); block < start + map.chunkBlocks; block++) {
-      const entry = entries.get(block - start);
+      const entry = entries[block - start];
       if (entry === undefined) continue;
-      const isShared = entry.state === State.Shared && !sharing.isLast(entry);
+      const isShared = entry.state === State.Shared ? !sharing.isLast(entry) : hasBit(lentBits, block - start);
       sharing.layers.resolve(entry);
       const segment = entry.state === State.Stored ? log.zones.atByte(entry.address) : undefined;
       const state = STATE_NAMES[entry.state as Exclude<State, typeof State.Shared>];
@@ -158,14 +158,14 @@ export function extentsOf(engine: Engine, { clock, object, firstBlock }: BlockSo
 }
 
 /** By position, what a reader sees of a chunk. */
-function entriesOf(engine: Engine, clock: number, object: number, start: number): Map<number, Entry> {
-  const { frees, map } = engine;
-  const entries = new Map([...findBlocks(engine, clock, object, start, -1)].map(([at, { entry }]) => [at, entry]));
+function entriesOf(engine: Engine, clock: number, object: number, start: number) {
+  const { frees, map, sharing } = engine;
+  const { bits, mappedBits, entries } = findBlocks(engine, clock, object, start, -1);
   const chunk = map.open(object, start);
   for (let left = clock === PRESENT ? frees.visibleBits(object, chunk, start) : 0; left !== 0; left &= left - 1) {
-    if (entries.has(lowestBit(left))) continue;
+    if (hasBit(bits, lowestBit(left))) continue;
     const entry = chunk.read(lowestBit(left), new Entry());
-    entries.set(lowestBit(left), entry.setUnstored(State.Preallocated, entry.writtenAt));
+    entries[lowestBit(left)] = entry.setUnstored(State.Preallocated, entry.writtenAt);
   }
-  return entries;
+  return { entries, lentBits: mappedBits & sharing.loans.bitsOf(object, start) };
 }

@@ -4,6 +4,8 @@ import { repairVolume } from '../../src/fs/check/repair.js';
 import { Scrub } from '../../src/fs/check/scrub.js';
 import { AllocateFlag, ROOT } from '../../src/fs/filesystem.js';
 import { SNAPSHOTS } from '../../src/fs/snapshots/snapshot-filesystem.js';
+import { keyOf, Kind } from '../../src/store/keys.js';
+import { State } from '../../src/store/objects/entry.js';
 import { freeSerial, SERIAL_LIMIT } from '../../src/store/sharing/aside.js';
 import { Snapshots } from '../../src/store/sharing/snapshots.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
@@ -233,6 +235,80 @@ test('a clone writes no data, counts once, and stays shared when the collector m
   volume.finish();
 });
 
+test('a clone costs the same, however scattered its source is', () => {
+  const BLOCKS = 4096;
+  const costs = [1, 1237].map((stride) => {
+    const [volume, random] = [Volume.format().mount({ bufferBytes: 0 }), new Random(10)];
+    const file = volume.writeFile('file', bytes(''));
+    for (let count = 0; count < BLOCKS; count++) {
+      volume.fs.write(file, ((count * stride) % BLOCKS) * BLOCK, random.bytes(BLOCK));
+    }
+    volume.fs.fsync();
+    const { tree } = volume.store.engine.index;
+    const chunks = () =>
+      Array.from({ length: BLOCKS / 32 }, (_, at) => tree.get(keyOf(file, Kind.Chunk), at).toString('hex'));
+    const [before, { cellBytes }] = [chunks(), tree];
+    const copy = clone(volume, file, 'copy');
+    const cost = tree.cellBytes - cellBytes;
+    expect(chunks()).toEqual(before);
+    expect(volume.readFile(copy).equals(volume.readFile(file))).toBe(true);
+    return cost;
+  });
+  expect(costs[1]).toBe(costs[0]);
+  expect(costs[0]).toBeLessThan(4 * BLOCKS);
+});
+
+test("a source that is appended to in its last block leaves its clone's block as it was", () => {
+  const volume = small();
+  const contents = Buffer.concat([new Random(11).bytes(100), Buffer.alloc(BLOCK - 100)]);
+  const first = volume.writeFile('first', contents);
+  const second = clone(volume, first, 'second');
+  volume.fs.write(first, 100, bytes('more'));
+  volume.fs.fsync();
+  expect(volume.store.stats().savings.clonedBytes).toBe(BLOCK);
+  expect(volume.readFile(second).equals(contents)).toBe(true);
+  expect(volume.fs.extents(first, 0, 1)[0].storedBytes).toBe(104);
+  volume.finish();
+});
+
+test('a clone never reads a later block of a source that has lost the shared one', () => {
+  const [volume, random] = [small(), new Random(12)];
+  const first = volume.writeFile('first', random.bytes(BLOCK));
+  const second = clone(volume, first, 'second');
+  const { log, map } = volume.store.engine;
+  volume.store.operate('keep', () => {
+    map.open(first, 0);
+    map.entries[0].setUnstored(State.Zeros, log.clock++);
+    map.update(first, 0, 1, 0, 0);
+  });
+  expect(() => volume.readFile(second)).toThrow(/shared block is missing/);
+  expect(
+    volume
+      .unmount()
+      .check()
+      .problems.flatMap(({ files }) => files),
+  ).toEqual(['/second']);
+  expect(repair(volume).map(({ file }) => file)).toEqual(['/second']);
+});
+
+test.each([
+  ['a clone', (volume, file) => clone(volume, file, 'copy')],
+  ['a snapshot', (volume) => volume.fs.createSnapshot(bytes('one'))],
+])('fsck reads what %s keeps of a file whose deletion is still pending', (_, keep) => {
+  const volume = small();
+  const file = volume.writeFile('file', new Random(13).bytes(1200 * BLOCK));
+  keep(volume, file);
+  volume.fs.fsync();
+  const [{ address }] = volume.fs.extents(file, 1190, 1);
+  volume.fs.unlink(ROOT, bytes('file'));
+  volume.fs.fsync();
+  expect(volume.store.engine.frees.count).toBe(1);
+  volume.device.restart();
+  spoil(volume, address);
+  expect(volume.check().problems.map(({ kind }) => kind)).toContain('data');
+  repair(volume);
+});
+
 test('on a full volume only the last copy of a shared block can be written over', () => {
   const [volume, random] = [small(), new Random(5)];
   const first = volume.writeFile('first', random.bytes(8 * BLOCK));
@@ -291,7 +367,7 @@ test('fsck finds a wrong count of references, and a repair mends it', () => {
   clone(volume, first, 'second');
   const { layers } = volume.store.engine.sharing;
   const layer = layers.load(first, 0, SERIAL_LIMIT - 1);
-  layer.counts.set(1, 1);
+  layer.counts.set(1, 2);
   volume.store.operate('keep', () => layers.store(layer));
   expect(volume.unmount().check().problems).toMatchObject([{ kind: 'accounts' }]);
   expect(repair(volume)).toEqual([]);

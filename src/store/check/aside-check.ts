@@ -65,7 +65,7 @@ export class AsideCheck {
     if (!this.isNeeded) return;
     const engine = this.#engine;
     const { frees, sharing } = engine;
-    const { sharedCount, miscounted, missing } = auditReferences(engine, () => {});
+    const { sharedCount, miscounted, missing } = auditReferences(engine, () => {}, this.#loanCheck());
     for (const { object, block, serial, entry } of findReferences(
       engine,
       new Set([...missing, ...this.#unreadable]),
@@ -87,6 +87,25 @@ export class AsideCheck {
       from = next;
     }
     expect(unwanted === 0, `${unwanted} cells are set aside that no snapshot holds`);
+  }
+
+  /** Lent blocks were read with the map, unless a pending free hides them there. */
+  #loanCheck() {
+    const { frees, pieces } = this.#engine;
+    const data = Buffer.alloc(BLOCK_BYTES);
+    const damaged = new Set(
+      this.#problems.flatMap((one) => (one.kind === 'block' ? [`${one.object}:${one.block}`] : [])),
+    );
+    return ({ object, start, serial }: Layer, position: number, entry: Entry) => {
+      const block = start + position;
+      const note = ({ message }: Error) => this.#problems.push({ kind: 'held', object, block, message });
+      const isHidden = frees.isReadable && frees.diedAt(object, block, entry.writtenAt) < Infinity;
+      const isSound =
+        isHidden && entry.state === State.Stored
+          ? unlessDamaged(() => pieces.read(entry, data), note)
+          : entry.state !== State.Lost && !(damaged.size > 0 && damaged.has(`${object}:${block}`));
+      if (!isSound) this.#unreadable.add(nameOfShared(object, block, serial));
+    };
   }
 }
 

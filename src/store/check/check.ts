@@ -44,7 +44,7 @@ export function workOfCheck({ index, map }: Engine): number {
 }
 
 export function checkStore({ engine }: { readonly engine: Engine }, observer: CheckObserver = {}): CheckResult {
-  const { frees, index, log, map, pieces } = engine;
+  const { frees, index, log, map, pieces, sharing } = engine;
   const problems: Problem[] = [];
   const liveBytes = new Float64Array(log.zones.segments.length);
   const chunk = new Chunk();
@@ -91,6 +91,13 @@ export function checkStore({ engine }: { readonly engine: Engine }, observer: Ch
         claim(address, bytes, isClass);
         if (isCurrent) pieces.read(entry, data);
       };
+      // A deletion that is still pending has not yet set aside what snapshots hold.
+      if (!isCurrent && state === State.Stored && sharing.holderOf(object, block, entry) !== 0) {
+        note(
+          () => pieces.read(entry, data),
+          (message) => ({ kind: 'held', object, block, message }),
+        );
+      }
       note(checkBlock, (why) => ({
         kind: 'block',
         object,

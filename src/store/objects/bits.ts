@@ -20,6 +20,12 @@ export function lowestBit(bits: number): number {
   return highestBit(bits & -bits);
 }
 
+export function positionsOf(bits: number): number[] {
+  const positions: number[] = [];
+  for (; bits !== 0; bits &= bits - 1) positions.push(lowestBit(bits));
+  return positions;
+}
+
 export function highestBit(bits: number): number {
   return 31 - Math.clz32(bits);
 }

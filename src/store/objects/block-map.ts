@@ -22,6 +22,8 @@ export function savedBytesOf({ bitmap, length }: Pick<Chunk, 'bitmap' | 'length'
 
 /** Has a say in what becomes of the entries that leave the map. */
 export interface Keeper {
+  /** Comes before `take`. Returns whether it has used the tree. */
+  prepare(object: number, chunkStart: number): boolean;
   /** Returns which of these positions it takes over. It must not use the tree. */
   take(object: number, chunk: Chunk, chunkStart: number, bits: number): number;
   /** Follows, once the map has changed, if it took any. */
@@ -87,6 +89,8 @@ export class BlockMap {
     const chunk = this.#chunk;
     const changed = setBits | (removedBits & chunk.bitmap);
     if (changed === 0) return;
+    const asksKeeper = keptBits === undefined && (changed & chunk.bitmap) !== 0;
+    if (asksKeeper && this.keeper?.prepare(object, chunkStart)) this.open(object, chunkStart);
     const bitmap = (chunk.bitmap & ~removedBits) | setBits;
     // The spans on either side are written again too, since the changed positions may leave them or join them.
     const isNew = chunk.bitmap === 0 || chunk.isFormat1;

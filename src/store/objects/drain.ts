@@ -21,6 +21,8 @@ export class Drain {
   readonly #compresses: boolean;
   readonly #old = new Entry();
   readonly #oldBytes = Buffer.from(new ArrayBuffer(BLOCK_BYTES));
+  /** Of the chunk that is being sent on. */
+  #lentBits = 0;
 
   constructor(engine: Engine, compresses: boolean) {
     this.#engine = engine;
@@ -29,9 +31,10 @@ export class Drain {
 
   /** Sends on the waiting blocks of one chunk. If it fails, they stay, and can still be read. */
   step(waiting: WaitingChunk = this.#engine.buffer.next()): void {
-    const { buffer, frees, log, map, savings } = this.#engine;
+    const { buffer, frees, log, map, savings, sharing } = this.#engine;
     const { start, bits, slots } = waiting;
     const { object } = waiting.file;
+    this.#lentBits = sharing.loans.bitsOf(object, start);
     const chunk = map.open(object, start);
     const current = frees.currentBits(object, chunk, start);
     const hidden = bits & chunk.bitmap & ~frees.visibleBits(object, chunk, start);
@@ -72,13 +75,13 @@ export class Drain {
     }
     const entry = map.entries[position]!;
     const bytes = length === BLOCK_BYTES ? slot.bytes : slot.bytes.subarray(0, length);
-    const stream = old && this.#streamToGrow(old);
-    const keptBytes = stream ? this.#keptBytes(old, bytes) : 0;
+    const stream = old && !hasBit(this.#lentBits, position) ? this.#streamToGrow(old) : undefined;
+    const keptBytes = old && stream ? this.#keptBytes(old, bytes) : 0;
     const isSmallAppend = keptBytes > 0 && length - keptBytes <= SMALL_APPEND_SHARE * (BLOCK_BYTES - length);
     const compressed =
       this.#compresses && file.traits.compresses && !isSmallAppend ? pieces.compress(bytes) : undefined;
     const piece = compressed ?? bytes;
-    if (stream && keptBytes > 0 && !old.isCompressed && length - keptBytes <= piece.length) {
+    if (old && stream && keptBytes > 0 && !old.isCompressed && length - keptBytes <= piece.length) {
       Object.assign(entry, old, { bytes: length, checksum: sum });
       this.#grow(stream, slot, bytes.subarray(keptBytes), keptBytes);
       return true;

@@ -26,6 +26,21 @@ export class Entry {
     return this.bytes === BLOCK_BYTES;
   }
 
+  /** Far faster than `Object.assign`. */
+  copy(other: Entry): this {
+    this.state = other.state;
+    this.writtenAt = other.writtenAt;
+    this.address = other.address;
+    this.bytes = other.bytes;
+    this.isCompressed = other.isCompressed;
+    this.checksum = other.checksum;
+    this.hint = other.hint;
+    this.originObject = other.originObject;
+    this.originBlock = other.originBlock;
+    this.originSerial = other.originSerial;
+    return this;
+  }
+
   setUnstored(state: State, writtenAt: number): this {
     this.state = state;
     this.writtenAt = writtenAt;

@@ -6,7 +6,7 @@ import { BLOCK_BYTES } from '../../base/size.js';
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import type { Engine } from '../engine.js';
 import { findBlocks, PRESENT } from '../sharing/past.js';
-import { countBits, hasBit } from './bits.js';
+import { countBits, hasBit, positionsOf } from './bits.js';
 import type { Chunk } from './chunk.js';
 import { newEntries, State } from './entry.js';
 import { LEAST_READ_BYTES, ReadAhead } from './read-ahead.js';
@@ -203,15 +203,14 @@ export class ObjectReader {
     for (let index = 0; index < count; index++) this.#entries[index]!.state = State.Preallocated;
     for (let start = map.startOf(firstBlock); start < firstBlock + count; start += map.chunkBlocks) {
       const wanted = map.bitsOfRange(start, firstBlock, firstBlock + count);
-      for (const [position, { entry }] of findBlocks(this.#engine, this.clock, object, start, wanted)) {
-        this.#entries[start + position - firstBlock] = entry;
-      }
+      const { bits, entries } = findBlocks(this.#engine, this.clock, object, start, wanted);
+      for (const position of positionsOf(bits)) this.#entries[start + position - firstBlock] = entries[position]!;
     }
     this.#resolve(count);
   }
 
   #resolve(count: number): void {
-    const { layers } = this.#engine.sharing;
-    for (let index = 0; index < count; index++) this.#checksums[index] = layers.resolve(this.#entries[index]!).checksum;
+    this.#engine.sharing.layers.resolveAll(this.#entries, count);
+    for (let index = 0; index < count; index++) this.#checksums[index] = this.#entries[index]!.checksum;
   }
 }

@@ -1,12 +1,12 @@
-// Makes blocks of one object refer to those of another. A block that is not shared yet moves to a shared layer of its
-// own chunk, and leaves a reference with its old time behind, so the snapshots that hold it notice nothing.
+// Makes blocks of one object refer to those of another, through a shared layer of the source's chunk. An entry of the map
+// is lent to it. One that only snapshots hold moves there, and leaves a reference with its old time, so they notice nothing.
 import { BLOCK_BYTES } from '../../base/size.js';
 import type { BlockSource } from '../contract.js';
 import type { Engine } from '../engine.js';
-import { countBits, hasBit, lowestBit, MAX_CHUNK_BLOCKS } from '../objects/bits.js';
+import { countBits, hasBit, lowestBit, MAX_CHUNK_BLOCKS, positionsOf } from '../objects/bits.js';
 import { Entry, State } from '../objects/entry.js';
 import { SERIAL_LIMIT } from './aside.js';
-import { SHARED } from './layers.js';
+import { type Layer, SHARED } from './layers.js';
 import { findBlocks } from './past.js';
 import { MAX_SNAPSHOTS } from './snapshot-list.js';
 
@@ -31,9 +31,11 @@ export function findShareable(
   for (const [start, bits] of chunksOf(engine, source.firstBlock, count)) {
     let layers = 0;
     sharing.layers.scan(source.object, start, () => ++layers < MOST_LAYERS);
-    for (const [position, { entry }] of findBlocks(engine, source.clock, source.object, start, bits)) {
-      const fits = entry.state === State.Shared || layers < MOST_LAYERS;
-      shareable[start + position - source.firstBlock] = fits && sharing.layers.resolve(entry).state !== State.Lost;
+    const { bits: found, entries } = findBlocks(engine, source.clock, source.object, start, bits);
+    const fitting = positionsOf(found).filter((at) => layers < MOST_LAYERS || entries[at]!.state === State.Shared);
+    sharing.layers.resolveAll(fitting.map((position) => entries[position]!));
+    for (const position of fitting) {
+      shareable[start + position - source.firstBlock] = entries[position]!.state !== State.Lost;
     }
   }
   const entry = new Entry();
@@ -53,9 +55,10 @@ export function findShareable(
 /** All the blocks must be shareable. Returns how many the object gained. */
 export function share(engine: Engine, source: BlockSource, object: number, firstBlock: number, count: number): number {
   const { buffer, counters, frees, log, map, savings } = engine;
-  const references = chunksOf(engine, source.firstBlock, count).flatMap(([start, bits]) =>
-    referTo(engine, source, start, bits),
-  );
+  const references: Entry[] = [];
+  for (const [start, bits] of chunksOf(engine, source.firstBlock, count)) {
+    references.push(...referTo(engine, source, start, bits));
+  }
   // One later for each position, so that neighbours make one span.
   const now = log.clock;
   log.clock += map.chunkBlocks;
@@ -68,7 +71,7 @@ export function share(engine: Engine, source: BlockSource, object: number, first
     frees.forget(object, chunk, start, absent & chunk.bitmap);
     for (let left = bits; left !== 0; left &= left - 1) {
       const position = lowestBit(left);
-      Object.assign(map.entries[position]!, references[start + position - firstBlock]).writtenAt = now + position;
+      map.entries[position]!.copy(references[start + position - firstBlock]!).writtenAt = now + position;
     }
     map.update(object, start, bits);
     if (waiting === undefined) continue;
@@ -82,42 +85,47 @@ export function share(engine: Engine, source: BlockSource, object: number, first
 
 /** Returns a new reference to each of these blocks, in order, and has counted it. */
 function referTo(engine: Engine, { clock, object }: BlockSource, start: number, bits: number): Entry[] {
-  const { map, sharing } = engine;
-  const { layers } = sharing;
-  const found = [...findBlocks(engine, clock, object, start, bits)].sort(([one], [other]) => one - other);
-  const entries = found.map(([, { entry }]) => entry);
-  for (const [load, positions] of layers.referredTo(entries.filter(({ state }) => state === State.Shared))) {
+  const { layers, loans } = engine.sharing;
+  const { mappedBits, entries, serials } = findBlocks(engine, clock, object, start, bits);
+  let unshared = 0;
+  for (const position of positionsOf(bits)) if (entries[position]!.state !== State.Shared) unshared |= 1 << position;
+  const addReference = (layer: Layer, position: number) => {
+    layer.counts.set(position, (layer.counts.get(position) ?? 0) + 1);
+    const entry = entries[position]!;
+    entry.setShared(object, start + position, layer.serial, entry.writtenAt);
+  };
+
+  for (const [load, positions] of layers.referredTo(positionsOf(bits & ~unshared).map((at) => entries[at]!))) {
     const layer = load();
     for (const position of positions) layer.counts.set(position, layer.counts.get(position)! + 1);
     layers.store(layer);
   }
-  const unshared = found.filter(([, { entry }]) => entry.state !== State.Shared);
-  if (unshared.length === 0) return entries;
-
-  const shared = layers.open(object, start, SHARED);
-  for (const [position, { entry }] of unshared) {
-    shared.entries.set(position, Object.assign(new Entry(), entry));
-    shared.counts.set(position, 2);
-    entry.setShared(object, start + position, shared.serial, entry.writtenAt);
+  for (const [layer, lent] of (unshared & mappedBits) === 0
+    ? []
+    : loans.borrowers(object, start, unshared & mappedBits)) {
+    for (const position of positionsOf(lent)) addReference(layer, position);
+    layers.store(layer);
+    unshared &= ~lent;
   }
-  layers.store(shared);
-  for (const serial of new Set(unshared.map(([, where]) => where.serial))) {
-    const held = serial === undefined ? undefined : layers.load(object, start, serial);
-    let liveBits = 0;
-    for (const [position, { entry }] of unshared.filter(([, where]) => where.serial === serial)) {
-      if (held) held.entries.set(position, entry);
-      else Object.assign(map.entries[position]!, entry);
-      liveBits |= 1 << position;
+  if (unshared !== 0) {
+    const shared = layers.open(object, start, SHARED);
+    const held = positionsOf(unshared & ~mappedBits);
+    for (const position of positionsOf(unshared & mappedBits))
+      loans.lend(shared, position, engine.log.clock + position);
+    for (const position of held) {
+      shared.entries.set(position, new Entry().copy(entries[position]!));
+      shared.counts.set(position, 1);
     }
-    if (held) {
-      layers.store(held);
+    for (const position of positionsOf(unshared)) addReference(shared, position);
+    layers.store(shared);
+    for (const serial of new Set(held.map((position) => serials[position]!))) {
+      const layer = layers.load(object, start, serial);
+      for (const position of held) if (serials[position] === serial) layer.entries.set(position, entries[position]!);
+      layers.store(layer);
       layers.backwardMoves++;
-    } else {
-      map.open(object, start);
-      map.update(object, start, liveBits, 0, liveBits);
     }
   }
-  return entries;
+  return positionsOf(bits).map((position) => entries[position]!);
 }
 
 function chunksOf({ map }: Engine, firstBlock: number, count: number): [start: number, bits: number][] {

@@ -1,11 +1,13 @@
 // A layer is entries that have left a chunk of the map, and are still wanted. It stays under that chunk's object and
 // number, so the summaries lead the collector to it. A held layer has what snapshots need. A shared layer has blocks
-// that were cloned, and counts the references to each. Either way, a piece has exactly one entry.
+// that were cloned, and counts the references to each. One that is still in the map is there as a loan: a reference to
+// its own place. Either way, a piece has exactly one entry.
 import { ByteReader, ByteWriter } from '../../base/codec.js';
 import { verify } from '../../base/errors.js';
 import { u48 } from '../../base/layout.js';
 import type { Tree } from '../../index/tree.js';
-import { bitsBelow, countBits, lowestBit, MAX_CHUNK_BLOCKS } from '../objects/bits.js';
+import { keyOf, Kind } from '../keys.js';
+import { bitsBelow, countBits, hasBit, lowestBit, MAX_CHUNK_BLOCKS } from '../objects/bits.js';
 import { type BlockMap, savedBytesOf } from '../objects/block-map.js';
 import { Chunk, MARK_BYTES } from '../objects/chunk.js';
 import { Entry, State } from '../objects/entry.js';
@@ -14,6 +16,7 @@ import { asideKey, type Bucket, bucketOfKey, freeSerial, LAYERS, scanBucket, SER
 
 /** In the place of a held layer's clock. */
 export const SHARED = 0;
+const MISSING = 'a shared block is missing';
 
 export class Layer {
   readonly object: number;
@@ -83,10 +86,14 @@ export class Layers {
     const chunk = this.point(value, 0, value.length);
     const counts = new ByteReader(value.subarray(u48.bytes + 1, chunk.offset));
     verify(this.#map.chunkBlocks === 32 || chunk.bitmap >>> this.#map.chunkBlocks === 0, 'a layer is too long');
-    verify(layer.until !== SHARED || chunk.sharedBits === 0, 'a shared block refers to another');
     for (let left = chunk.bitmap; left !== 0; left &= left - 1) {
-      layer.entries.set(lowestBit(left), chunk.read(lowestBit(left), new Entry()));
-      if (layer.until === SHARED) layer.counts.set(lowestBit(left), counts.varint());
+      const position = lowestBit(left);
+      const entry = chunk.read(position, new Entry());
+      layer.entries.set(position, entry);
+      if (layer.until !== SHARED) continue;
+      layer.counts.set(position, counts.varint());
+      const isOwn = entry.originObject === object && entry.originBlock === layer.start + position;
+      verify(entry.state !== State.Shared || isOwn, 'a shared block refers to another');
     }
     const blocks = countBits(chunk.bitmap & ~chunk.sharedBits);
     layer.charged = { isStored: true, blocks, savedBytes: savedBytesOf(chunk) };
@@ -127,39 +134,67 @@ export class Layers {
     layer.charged = charged;
   }
 
-  /** How many references share the block that this one refers to. */
+  /** How many entries share the block that this one refers to. */
   countOf(reference: Entry): number {
     const chunk = this.#find(reference);
     const tree = this.#tree;
+    const position = reference.originBlock % this.#map.chunkBlocks;
+    verify(chunk.has(position), MISSING);
     const counts = new ByteReader(tree.frame.subarray(tree.valueOffset + u48.bytes + 1, chunk.offset));
-    const earlier = chunk.bitmap & bitsBelow(reference.originBlock % this.#map.chunkBlocks);
-    for (let left = countBits(earlier); left > 0; left--) counts.varint();
-    return counts.varint();
+    for (let left = countBits(chunk.bitmap & bitsBelow(position)); left > 0; left--) counts.varint();
+    return counts.varint() + Number(hasBit(chunk.sharedBits, position));
   }
 
   /** Turns a reference into the entry that it refers to. */
   resolve(entry: Entry): Entry {
-    if (entry.state !== State.Shared) return entry;
-    return this.#find(entry).read(entry.originBlock % this.#map.chunkBlocks, entry);
+    if (entry.state === State.Shared) this.resolveAll([entry]);
+    return entry;
+  }
+
+  /** The same for the first `count` of these. */
+  resolveAll(entries: readonly Entry[], count = entries.length): void {
+    for (let first = 0, end; first < count; first = end) {
+      end = this.#endOfRun(entries, first, count);
+      const { state, originObject, originBlock } = entries[first]!;
+      if (state !== State.Shared) continue;
+      const start = this.#map.startOf(originBlock);
+      const layer = this.#find(entries[first]!);
+      const hasLoans = layer.sharedBits !== 0;
+      for (let index = first; index < end; index++) {
+        const entry = entries[index]!;
+        const block = entry.originBlock;
+        verify(layer.has(block - start), MISSING);
+        layer.read(block - start, entry);
+        verify(entry.originBlock === block, MISSING);
+      }
+      if (!hasLoans) continue;
+      const lender = this.openLender(originObject, start);
+      for (let index = first; index < end; index++) {
+        const entry = entries[index]!;
+        verify(entry.state !== State.Shared || readLent(lender, entry.originBlock - start, entry), MISSING);
+      }
+    }
+  }
+
+  /** A chunk of the map, which the map does not count as opened. */
+  openLender(object: number, start: number): Chunk {
+    const tree = this.#tree;
+    if (!tree.find(keyOf(object, Kind.Chunk), start / this.#map.chunkBlocks)) return this.#chunk.pointAtNone();
+    return this.#chunk.point(tree.frame, tree.valueOffset, tree.valueLength);
   }
 
   /** Loads each layer that these refer to once, and gives it with their positions there. */
   *referredTo(references: readonly Entry[]): Generator<[load: () => Layer, positions: number[]]> {
-    const map = this.#map;
-    for (let first = 0, end = 0; first < references.length; first = end) {
+    for (let first = 0, end; first < references.length; first = end) {
+      end = this.#endOfRun(references, first, references.length);
       const { originObject, originBlock, originSerial } = references[first]!;
-      const start = map.startOf(originBlock);
-      const isThere = (other: Entry) =>
-        other.originObject === originObject &&
-        other.originSerial === originSerial &&
-        map.startOf(other.originBlock) === start;
-      while (end < references.length && isThere(references[end]!)) end++;
+      const start = this.#map.startOf(originBlock);
       const positions = references.slice(first, end).map((reference) => reference.originBlock - start);
       const load = () => {
         const layer = this.load(originObject, start, originSerial);
         verify(
           positions.every((position) => layer.counts.has(position)),
-          'a shared block is missing',
+          MISSING,
         );
         return layer;
       };
@@ -167,19 +202,37 @@ export class Layers {
     }
   }
 
+  /** Where the references to one layer end. Any other entry stands alone. */
+  #endOfRun(entries: readonly Entry[], first: number, count: number): number {
+    const { state, originObject, originBlock, originSerial } = entries[first]!;
+    const start = this.#map.startOf(originBlock);
+    let end = first + 1;
+    for (; state === State.Shared && end < count; end++) {
+      const next = entries[end]!;
+      const isThere = next.state === state && next.originObject === originObject && next.originSerial === originSerial;
+      if (!isThere || this.#map.startOf(next.originBlock) !== start) break;
+    }
+    return end;
+  }
+
   #find({ originObject, originBlock, originSerial }: Entry): Chunk {
     const tree = this.#tree;
-    const start = this.#map.startOf(originBlock);
-    const isFound = tree.find(...asideKey(this.#bucketOf(originObject, start), originSerial));
-    verify(isFound && untilOf(tree.frame, tree.valueOffset, tree.valueLength) === SHARED, 'a shared block is missing');
-    const chunk = this.point(tree.frame, tree.valueOffset, tree.valueLength);
-    verify(chunk.has(originBlock - start) && chunk.sharedBits === 0, 'a shared block is missing');
-    return chunk;
+    const isFound = tree.find(...asideKey(this.#bucketOf(originObject, this.#map.startOf(originBlock)), originSerial));
+    verify(isFound && untilOf(tree.frame, tree.valueOffset, tree.valueLength) === SHARED, MISSING);
+    return this.point(tree.frame, tree.valueOffset, tree.valueLength);
   }
 
   #bucketOf(object: number, start: number): Bucket {
     return { object, kind: LAYERS, bucket: start / this.#map.chunkBlocks };
   }
+}
+
+/** Turns a loan into the entry that is lent. Returns false if damage took that: a later one must never stand in for it. */
+export function readLent(lender: Chunk, position: number, loan: Entry): boolean {
+  const lentAt = loan.writtenAt;
+  if (!lender.has(position)) return false;
+  const { state, writtenAt } = lender.read(position, loan);
+  return writtenAt < lentAt && state !== State.Shared && state !== State.Preallocated;
 }
 
 export function untilOf(frame: Buffer, offset: number, length: number): number {

@@ -1,7 +1,7 @@
 // Where an object's blocks were at a snapshot: in a layer if they have been replaced since, and else in the live map.
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import type { Engine } from '../engine.js';
-import { lowestBit } from '../objects/bits.js';
+import { hasBit, lowestBit } from '../objects/bits.js';
 import type { Chunk } from '../objects/chunk.js';
 import { Entry, State } from '../objects/entry.js';
 import { asideKey, bucketOfKey, lastHighOf, LAYERS } from './aside.js';
@@ -10,15 +10,19 @@ import { asideKey, bucketOfKey, lastHighOf, LAYERS } from './aside.js';
 export const PRESENT = Infinity;
 
 export interface Found {
-  readonly entry: Entry;
-  /** Of its layer, if it lies in one. */
-  readonly serial: number | undefined;
+  bits: number;
+  /** Those of them that lie in the map. */
+  mappedBits: number;
+  /** By position. */
+  readonly entries: Entry[];
+  /** For the others: the layer that each lies in. */
+  readonly serials: number[];
 }
 
-/** By position, the entries among `bits` that hold data. It knows nothing of blocks that wait. */
-export function findBlocks(engine: Engine, clock: number, object: number, start: number, bits: number) {
+/** The entries among `bits` that hold data. It knows nothing of blocks that wait. */
+export function findBlocks(engine: Engine, clock: number, object: number, start: number, bits: number): Found {
   const { frees, map, sharing } = engine;
-  const found = new Map<number, Found>();
+  const found: Found = { bits: 0, mappedBits: 0, entries: [], serials: [] };
   const look = (chunk: Chunk, serial?: number) => {
     for (let left = bits & chunk.bitmap; left !== 0; left &= left - 1) {
       const position = lowestBit(left);
@@ -26,11 +30,14 @@ export function findBlocks(engine: Engine, clock: number, object: number, start:
       if (entry.writtenAt >= clock || entry.state === State.Preallocated) continue;
       const diedAt = serial === undefined ? frees.diedAt(object, start + position, entry.writtenAt) : Infinity;
       if (diedAt <= clock && diedAt !== Infinity) continue;
-      found.set(position, { entry, serial });
+      found.entries[position] = entry;
+      if (serial !== undefined) found.serials[position] = serial;
+      found.bits |= 1 << position;
       bits &= ~(1 << position);
     }
   };
   look(map.open(object, start));
+  found.mappedBits = found.bits;
   if (bits === 0 || clock === PRESENT) return found;
   sharing.layers.scan(object, start, (serial, until, open) => {
     if (until >= clock) look(open(), serial);
@@ -46,8 +53,9 @@ export function seekInPast(engine: Engine, clock: number, object: number, block:
     if (target === 'data') block = Math.max(block, nextChunkStart(engine, object, block));
     if (block === Infinity) return undefined;
     const start = map.startOf(block);
-    const found = findBlocks(engine, clock, object, start, map.bitsOfRange(start, block, Infinity));
-    for (; block < start + map.chunkBlocks; block++) if (found.has(block - start) === (target === 'data')) return block;
+    const { bits } = findBlocks(engine, clock, object, start, map.bitsOfRange(start, block, Infinity));
+    for (; block < start + map.chunkBlocks; block++)
+      if (hasBit(bits, block - start) === (target === 'data')) return block;
   }
 }
 

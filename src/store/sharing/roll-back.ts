@@ -109,7 +109,7 @@ function returnOfHeld({ engine: { index, map, sharing } }: Store, { clock }: Sna
       const layer = sharing.layers.load(object, bucket * map.chunkBlocks, low % SERIAL_LIMIT);
       let bits = 0;
       for (const [position, entry] of layer.entries) {
-        Object.assign(map.entries[position]!, entry);
+        map.entries[position]!.copy(entry);
         bits |= 1 << position;
       }
       verify((map.open(object, layer.start).bitmap & bits) === 0, 'a snapshot holds two versions of one block');
