@@ -12,6 +12,8 @@ import { newEntries, State } from './entry.js';
 import { LEAST_READ_BYTES, ReadAhead } from './read-ahead.js';
 
 const BATCH_BLOCKS = 256;
+/** Packed pieces, between the device and their expansion. The system backs it only as it comes into use. */
+const stored = Buffer.allocUnsafeSlow((BATCH_BLOCKS + 1) * BLOCK_BYTES);
 
 export class ObjectReader {
   /** Of the snapshot that `read` reads. */
@@ -23,7 +25,6 @@ export class ObjectReader {
   readonly #waiting = new Array<Buffer | undefined>(BATCH_BLOCKS).fill(undefined);
   readonly #checksums = new Uint32Array(BATCH_BLOCKS);
   readonly #readAhead = new ReadAhead();
-  #stored: Buffer | undefined;
 
   constructor(engine: Engine) {
     this.#engine = engine;
@@ -140,7 +141,6 @@ export class ObjectReader {
     const [start, last] = [this.#entries[from]!.address, this.#entries[to - 1]!];
     const isPlain = start === first * BLOCK_BYTES && last.address + last.bytes - start === into.length;
     if (isPlain) return log.read(first, into);
-    const stored = (this.#stored ??= Buffer.allocUnsafeSlow((BATCH_BLOCKS + 1) * BLOCK_BYTES));
     log.read(first, stored.subarray(0, blocks * BLOCK_BYTES));
     for (let index = from, at = 0; index < to; index++, at += BLOCK_BYTES) {
       const entry = this.#entries[index]!;
