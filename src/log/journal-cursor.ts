@@ -23,7 +23,7 @@ export class JournalCursor {
   readonly #volumeId: Buffer;
   readonly #start: RunPointer;
   readonly #chain: Chain;
-  readonly #window = Buffer.allocUnsafeSlow(WINDOW_BLOCKS * BLOCK_BYTES);
+  readonly #window: Buffer;
   #windowStart = 0;
   #windowEnd = 0;
   #nextZone = 0;
@@ -33,6 +33,7 @@ export class JournalCursor {
     this.#medium = medium;
     this.#volumeId = volumeId;
     this.#start = start;
+    this.#window = Buffer.allocUnsafe(Math.min(WINDOW_BLOCKS, medium.geometry.zoneCapacityBlocks) * BLOCK_BYTES);
     if (this.#enter(this.zoneOf(start.address))) this.address = start.address;
   }
 

@@ -34,7 +34,7 @@ export class Journal {
   readonly #chain: Chain;
   readonly #capacityBlocks: number;
   readonly #mount: number;
-  readonly #batch = Buffer.allocUnsafeSlow(BATCH_BLOCKS * BLOCK_BYTES);
+  readonly #batch: Buffer;
   #sequence: number;
   /** All but the current and the next one. */
   readonly #filled: Segment[];
@@ -47,6 +47,7 @@ export class Journal {
     this.#log = log;
     this.#chain = chain;
     this.#capacityBlocks = log.medium.geometry.zoneCapacityBlocks;
+    this.#batch = Buffer.allocUnsafeSlow(Math.min(BATCH_BLOCKS, this.#capacityBlocks) * BLOCK_BYTES);
     this.#mount = end.mount + 1;
     this.#sequence = end.nextSequence;
     this.#filled = end.zones.map((zone) => {

@@ -12,16 +12,16 @@ const CAUSES: readonly Cause[] = ['dataBytes', 'gcBytes', 'indexBytes', 'otherBy
 
 export class StreamBuffer {
   length = 0;
-  readonly #bytes: Buffer;
-  readonly #blocks: Buffer[];
+  readonly #capacityBytes: number;
+  #memory: Buffer | undefined;
+  readonly #blocks: Buffer[] = [];
   readonly #checksums: Buffer;
   /** For each block, the bytes of each cause. */
   readonly #shares: Uint16Array;
 
   constructor(zoneCapacityBlocks: number) {
     const length = Math.min(WRITE_BLOCKS, zoneCapacityBlocks) + SPARE_BLOCKS;
-    this.#bytes = Buffer.alloc(length * BLOCK_BYTES);
-    this.#blocks = Array.from({ length }, (_, at) => this.#bytes.subarray(at * BLOCK_BYTES, (at + 1) * BLOCK_BYTES));
+    this.#capacityBytes = length * BLOCK_BYTES;
     this.#checksums = Buffer.alloc(length * CHECKSUM_BYTES);
     this.#shares = new Uint16Array(length * CAUSES.length);
   }
@@ -40,7 +40,7 @@ export class StreamBuffer {
 
   /** A whole block, or the one that the tail is in. */
   block(place: number): Buffer {
-    return this.#blocks[place]!;
+    return (this.#blocks[place] ??= this.#bytes.subarray(place * BLOCK_BYTES, (place + 1) * BLOCK_BYTES));
   }
 
   /** Adds up to a block of bytes. `sum` is their checksum if they are a whole one, which saves summing it again. */
@@ -54,7 +54,7 @@ export class StreamBuffer {
     this.#shares[share + CAUSES.length]! += bytes.length - inFirst;
     if (tailBytes + inFirst < BLOCK_BYTES) return;
     const known = tailBytes === 0 ? sum : undefined;
-    this.#checksums.writeUInt32LE(known ?? blockChecksum(this.#blocks[place]!), place * CHECKSUM_BYTES);
+    this.#checksums.writeUInt32LE(known ?? blockChecksum(this.block(place)), place * CHECKSUM_BYTES);
   }
 
   /** The whole blocks. */
@@ -76,5 +76,10 @@ export class StreamBuffer {
   /** Keeps the first bytes of the tail, in a buffer that has no whole block. */
   cutTail(bytes: number): void {
     this.length = this.#shares.fill(0)[0] = bytes;
+  }
+
+  /** Most mounts leave some streams unused. */
+  get #bytes(): Buffer {
+    return (this.#memory ??= Buffer.alloc(this.#capacityBytes));
   }
 }

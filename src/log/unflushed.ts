@@ -59,7 +59,8 @@ export function decodeAppends(reader: ByteReader, { geometry }: Medium): Map<num
 
 export function areOnDevice(appends: ReadonlyMap<number, Append>, medium: Medium, version: number): boolean {
   const checksumOf = version === 1 ? checksum : blockChecksum;
-  const buffer = Buffer.allocUnsafe(READ_BLOCKS * BLOCK_BYTES);
+  const mostBlocks = [...appends.values()].reduce((most, { blocks }) => Math.max(most, blocks), 0);
+  const buffer = Buffer.allocUnsafe(Math.min(READ_BLOCKS, mostBlocks) * BLOCK_BYTES);
   const checksums = Buffer.allocUnsafe(READ_BLOCKS * CHECKSUM_BYTES);
   return [...appends].every(([zone, append]) => {
     const end = append.offset + append.blocks;

@@ -57,8 +57,8 @@ export class Dispatcher {
   /** By opcode. */
   readonly #routes: Route[] = [];
 
-  constructor(volume: Volume, options: MountOptions, sender: Sender) {
-    this.exchange = new Exchange(options.allowOther);
+  constructor(volume: Volume, options: MountOptions, sender: Sender, exchange = new Exchange(options.allowOther)) {
+    this.exchange = exchange;
     this.waits = new Waits(sender);
     this.commits = new SharedCommits(volume, () => sender.wait(0));
     this.parkedReads = new ParkedReads(() => sender.wait(0));

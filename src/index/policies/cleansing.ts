@@ -59,15 +59,20 @@ export class OnceReadsHavePaid implements CleansingPolicy {
   readonly #versions = new Uint32Array(ACCOUNTS);
   readonly #reads = new Float64Array(ACCOUNTS);
   /** For each node at its last miss: its id, its group's version, and the length of its log. */
-  readonly #seen = new Uint32Array(3 * WATCHED_NODES);
+  #seen = new Uint32Array(0);
 
   missed({ group, id }: LoneNode, { logBytes, extraPages }: NodeLoad): boolean {
-    const [seen, account, at] = [this.#seen, group.id % ACCOUNTS, 3 * (id % WATCHED_NODES)];
+    const [account, at] = [group.id % ACCOUNTS, 3 * (id % WATCHED_NODES)];
     if (this.#versions[account] !== group.version) {
       if (extraPages === 0 && logBytes === 0) return false;
       this.#versions[account] = group.version;
       this.#reads[account] = 0;
     }
+    if (at >= this.#seen.length) {
+      const earlier = this.#seen;
+      (this.#seen = new Uint32Array(Math.min(3 * WATCHED_NODES, 2 * (at + 3)))).set(earlier);
+    }
+    const seen = this.#seen;
     const hasChanged = seen[at] === id && seen[at + 1] === group.version && seen[at + 2] !== logBytes;
     seen[at] = id;
     seen[at + 1] = group.version;

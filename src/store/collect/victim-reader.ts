@@ -8,7 +8,7 @@ const WINDOW_BLOCKS = 33;
 
 export class VictimReader {
   readonly #log: Log;
-  readonly #window = Buffer.allocUnsafeSlow(WINDOW_BLOCKS * BLOCK_BYTES);
+  #memory: Buffer | undefined;
   /** The addresses that the window holds. */
   #windowStart = 0;
   #windowEnd = 0;
@@ -31,6 +31,10 @@ export class VictimReader {
     }
     const at = address - this.#windowStart * BLOCK_BYTES;
     return this.#window.subarray(at, at + bytes);
+  }
+
+  get #window(): Buffer {
+    return (this.#memory ??= Buffer.allocUnsafeSlow(WINDOW_BLOCKS * BLOCK_BYTES));
   }
 
   #fill(first: number, end: number): boolean {

@@ -10,7 +10,8 @@ const STEP_BLOCKS = 64;
 /** Tells `twins` of each pair that differs. It yields after each step, and the volume may change in between. */
 export function* compareTwins(log: Log): Generator<void> {
   const { medium, twins, zones } = log;
-  const [first, second] = [Buffer.alloc(STEP_BLOCKS * BLOCK_BYTES), Buffer.alloc(STEP_BLOCKS * BLOCK_BYTES)];
+  const stepBytes = Math.min(STEP_BLOCKS, medium.geometry.zoneCapacityBlocks) * BLOCK_BYTES;
+  const [first, second] = [Buffer.allocUnsafe(stepBytes), Buffer.allocUnsafe(stepBytes)];
   for (const segment of zones.segments) {
     const { generation, twin } = segment;
     if (!isIndex(segment.stream) || twin === undefined) continue;
