@@ -15,6 +15,7 @@ test.each([1, 2, 3, 4, 5, 6])('seed %i loses nothing of its snapshots and clones
 
 test('the cuts fell on every kind of command, in recovery and on full volumes', () => {
   expect(tally.cuts).toBeGreaterThanOrEqual(CUTS);
-  for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(0);
+  const { dataWritten, ...counts } = tally;
+  for (const [name, count] of Object.entries({ ...counts, ...dataWritten })) expect(count, name).toBeGreaterThan(0);
   expect(tally.whileFull).toBeGreaterThan(CUTS / 10);
 });

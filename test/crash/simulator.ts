@@ -1,6 +1,7 @@
 // One seed is one volume's life: a random workload, cut short again and again at a random device command.
 // After each cut the volume must be clean, and equal the model after a prefix that holds all that was durable.
 // Some cuts also take a zone of metadata, and later ones fall while its second copy is being made again.
+// Some fall on a busy mount, with a flush out and reads parked.
 import assert from 'node:assert/strict';
 import { Refusal, UserError } from '../../src/base/errors.js';
 import { Random } from '../../src/base/random.js';
@@ -15,6 +16,7 @@ import { SharingWorkload } from '../fs/sharing-workload.js';
 import { errnoOf, type Volume } from '../fs/volume.js';
 import { Workload } from '../fs/workload.js';
 import { destroy, scrub } from './damage.js';
+import { newQueueTally, RequestQueue } from './request-queue.js';
 
 export const CUTS_PER_SEED = 100;
 
@@ -28,8 +30,12 @@ export function newTally() {
     whileHealing: 0,
     withSnapshots: 0,
     withClones: 0,
+    inSnapshotCreate: 0,
+    inSnapshotDelete: 0,
     inRestore: 0,
     inSweep: 0,
+    withFlushOut: 0,
+    withParkedReads: 0,
     losingOperations: 0,
     atWrite: 0,
     atFlush: 0,
@@ -39,12 +45,17 @@ export function newTally() {
     kills: 0,
     failedCommands: 0,
     lostZones: 0,
+    /** One follows each cut, kill and failure. */
+    fsckRuns: 0,
     /** What the mounts after them found. */
     carriedTails: 0,
     strandedTails: 0,
     pendingFrees: 0,
     furtherSummaries: 0,
+    /** What the workloads did. */
     operations: 0,
+    refusedForSpace: 0,
+    clonesOfClones: 0,
     nodeSplits: 0,
     cleansings: 0,
     collectedBytes: 0,
@@ -52,6 +63,8 @@ export function newTally() {
     absorbedBytes: 0,
     compressedBytes: 0,
     unchangedBytes: 0,
+    ...newQueueTally(),
+    dataWritten: {} as Record<string, number>,
   };
 }
 export type Tally = ReturnType<typeof newTally>;
@@ -78,10 +91,16 @@ class Life {
   readonly #volume: Volume;
   readonly #workload: Workload;
   #emptyBlocks = 0;
+  /** Until then, the model has let go of steps that have no second copy yet. */
+  #hasRecovered = false;
   /** A zone has been lost, and no scrub has finished since. */
   #isHarmed = false;
   /** The command that met the fault, once one has. */
   #struck: Command | undefined;
+  /** The device's count of flushes once it has got to the one that is out. */
+  #flushOut: number | undefined;
+  /** Set while the mount is busy. */
+  #queue: RequestQueue | undefined;
 
   constructor(seed: number, tally: Tally, prepare: ((volume: Volume) => void) | undefined, shares: boolean) {
     this.#random = new Random(seed);
@@ -93,31 +112,37 @@ class Life {
 
   begin() {
     this.#emptyBlocks = this.#volume.mount(pickPolicies(this.#random)).fs.statfs().freeBlocks;
-    // The first cut may lose a zone, and the newest of these commits with it.
-    this.#workload.model.keepsHistory = true;
-    this.#workload.run(this.#random.below(400));
+    this.#workload.run(this.#random.below(300));
     if (hasLargeZones(this.#volume)) this.#age();
+    this.#beBusy(200);
   }
 
   crash() {
     const random = this.#random;
     const volume = this.#volume;
     const { model } = this.#workload;
-    const losesZone = !this.#isHarmed && volume.store.stats().copies.state === 'whole' && random.chance(0.1);
+    const mayLoseZone = this.#hasRecovered && !this.#isHarmed;
+    const losesZone = mayLoseZone && random.chance(0.1) && volume.store.stats().copies.state === 'whole';
     // The newest commits may go with the zone, so the model must be able to undo them.
     model.keepsHistory = losesZone;
-    if (random.chance(0.25)) this.#reachCheckpointSteps();
-    const fault = this.#arm(random.pick([3, 6, 6, 12, 12, 60]));
+    if (random.chance(0.3)) this.#beBusy(random.below(16));
+    if (random.chance(0.25)) this.#askForCheckpoint();
+    const isAtOnce = this.#queue?.hasFlushOut && random.chance(0.5);
+    const fault = this.#arm(isAtOnce ? 0 : random.pick([3, 6, 6, 12, 12, 60]));
     let isRemounting = false;
     this.#survive(() => {
       if (this.#isHarmed && random.chance(0.5)) this.#heal();
       // The other operations would nearly always meet the fault first.
-      if (this.#workload instanceof SharingWorkload && random.chance(0.15)) this.#workload.restore();
+      if (this.#workload instanceof SharingWorkload && random.chance(0.2)) {
+        volume.time++;
+        this.#workload.perform(random.pick(['restore', 'restore', 'snapshot', 'deleteSnapshot']));
+      }
       while (this.#struck === undefined) {
         if ((isRemounting = !losesZone && random.chance(0.005))) this.#remount();
-        else this.#workload.step();
+        else this.#step();
       }
     });
+    if (fault === 'fail' && !isRemounting) this.#queue?.finish();
     if (fault === 'fail' && !isRemounting) this.#checkFailureSticks();
     const isFull = volume.fs.statfs().freeBlocks < this.#emptyBlocks / 10;
     const isCut = this.#stop(fault);
@@ -126,15 +151,21 @@ class Life {
     const states = {
       withSnapshots: list.count,
       withClones: layers.sharedCount,
+      inSnapshotCreate: Number(this.#workload.doing === 'snapshot'),
+      inSnapshotDelete: Number(this.#workload.doing === 'deleteSnapshot'),
       inRestore: list.restoring,
       inSweep: list.unswept,
+      withFlushOut: Number(this.#struck === 'flush' && this.#flushOut === volume.device.counts.flush),
+      withParkedReads: Number(this.#queue?.hasParkedReads),
     };
     for (const [state, count] of Object.entries(states)) if (isCut && count > 0) this.#tally[state]++;
     if (isCut && !isRemounting && volume.store.engine.index.hasSlices) this.#tally.amongCheckpointSteps++;
     if (isCut && this.#isHarmed) this.#tally.whileHealing++;
     model.keepsHistory = false;
+    this.#queue = this.#workload.doing = undefined;
     if (losesZone) this.#loseZone();
     this.#recover();
+    this.#hasRecovered = true;
     volume.logged.length = 0;
   }
 
@@ -152,13 +183,29 @@ class Life {
     const { dataBytes, gcBytes, indexBytes, journalBytes, otherBytes, deviceBytes } = writes;
     assert.equal(dataBytes + gcBytes + indexBytes + journalBytes + otherBytes, deviceBytes);
     volume.finish();
-    this.#tally.operations += this.#workload.counts.operations;
+    const { counts, payloads } = this.#workload;
+    for (const [name, count] of Object.entries(counts)) this.#tally[name] += count;
+    const { dataWritten } = this.#tally;
+    for (const [kind, count] of Object.entries(payloads.counts)) dataWritten[kind] = (dataWritten[kind] ?? 0) + count;
+    if (this.#workload instanceof SharingWorkload) this.#tally.clonesOfClones += this.#workload.clonesOfClones;
     this.#tally.nodeSplits += index.nodeSplits;
     this.#tally.cleansings += index.cleansings;
     this.#tally.collectedBytes += gcBytes;
     for (const kind of ['absorbedBytes', 'compressedBytes', 'unchangedBytes'] as const)
       this.#tally[kind] += savings[kind];
     if (hasLargeZones(volume)) this.#tally.collectedBytesOfLargeZones += gcBytes;
+  }
+
+  /** Fills the queue, before any fault is set. */
+  #beBusy(steps: number) {
+    this.#queue ??= new RequestQueue(this.#volume, this.#workload, this.#random, this.#tally);
+    // Only a few steps in ten find a flush out.
+    for (; steps > 0 || (steps > -8 && !this.#queue.hasFlushOut); steps--) this.#step();
+  }
+
+  #step() {
+    this.#flushOut = this.#queue?.hasFlushOut ? this.#volume.device.counts.flush + 1 : undefined;
+    (this.#queue?.isMounted ? this.#queue : this.#workload).step();
   }
 
   /** Goes on until the device has been written over once, so that the cuts find the collector at work. */
@@ -170,11 +217,11 @@ class Life {
   }
 
   /** Cuts come so often that the journal would seldom grow long enough for a checkpoint between two mounts. */
-  #reachCheckpointSteps() {
-    const { budget, index } = this.#volume.store.engine;
-    if (index.checkpointBytes < 3 * index.sliceBytes) return;
-    Object.assign(budget, { journalBytes: 0 });
-    for (let steps = 0; steps < 200 && !index.hasSlices; steps++) this.#workload.step();
+  #askForCheckpoint() {
+    const { index } = this.#volume.store.engine;
+    if (index.checkpointBytes < 2 * index.sliceBytes) return;
+    index.runEntries = Infinity;
+    for (let steps = this.#random.below(3); steps > 0; steps--) this.#step();
   }
 
   #loseZone() {
@@ -205,14 +252,14 @@ class Life {
   #recover() {
     const random = this.#random;
     const volume = this.#volume;
+    this.#check();
     while (random.chance(0.3)) {
       const fault = this.#arm(random.pick([4, 12]));
       this.#survive(() => volume.mount(pickPolicies(random)));
       if (this.#struck === undefined) volume.device.restart();
       else if (this.#stop(fault)) this.#tally.inRecovery++;
+      this.#check();
     }
-    volume.device.onCommand = undefined;
-    if (!this.#isHarmed) volume.assertClean();
     const { frees, log } = volume.mount(pickPolicies(random)).store.engine;
     this.#tally.carriedTails += log.streams.filter(({ tailBytes }) => tailBytes > 0).length;
     this.#tally.strandedTails += log.stranded.count;
@@ -222,11 +269,18 @@ class Life {
     this.#workload.remounted();
   }
 
+  /** Until a lost zone has been made up for, fsck may say that, and nothing else. */
+  #check() {
+    this.#volume.device.onCommand = undefined;
+    this.#volume.assertClean(this.#isHarmed ? ['copy', 'checkpoint', 'journal'] : []);
+    this.#tally.fsckRuns++;
+  }
+
   /** Sets a fault on one of the next so many commands. Now and then it then waits for one of the rarer kinds. */
   #arm(commands: number): Fault {
     const random = this.#random;
     const fault = random.chance(0.08) ? 'fail' : 'cut';
-    const awaited = random.pick([undefined, undefined, 'flush', 'finish']);
+    const awaited = commands > 0 && random.pick([undefined, undefined, 'flush', 'finish']);
     let left = random.below(commands);
     this.#struck = undefined;
     this.#volume.device.onCommand = (command) => {

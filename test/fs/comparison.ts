@@ -74,8 +74,9 @@ export function difference(expected: Node | undefined, seen: SeenNode | undefine
     for (const [key, value] of expected[name])
       if (seen[name].get(key) !== value) return `${key} of its ${name} differs`;
   }
-  for (const index of new Set([...expected.data.keys(), ...seen.data.keys()])) {
-    const [block, seenBlock] = [expected.data.get(index), seen.data.get(index) as Buffer | undefined];
+  for (const index of seen.data.keys()) if (!expected.data.has(index)) return `block ${index} differs`;
+  for (const [index, block] of expected.data) {
+    const seenBlock = seen.data.get(index) as Buffer | undefined;
     // A block of zeros may show as a hole.
     if (block instanceof Buffer ? !block.equals(seenBlock ?? ZEROS) : seenBlock) return `block ${index} differs`;
   }

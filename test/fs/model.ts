@@ -140,7 +140,7 @@ export class Model {
   }
 
   read(number: number, offset: number, length: number, { size, data } = this.file(number)): Buffer {
-    const bytes = Buffer.alloc(Math.max(0, Math.min(length, size - offset)));
+    const bytes = Buffer.allocUnsafe(Math.max(0, Math.min(length, size - offset))).fill(0);
     for (let at = 0; at < bytes.length; at += BLOCK - ((offset + at) % BLOCK)) {
       const block = data.get(Math.floor((offset + at) / BLOCK));
       if (block instanceof Buffer) block.copy(bytes, at, (offset + at) % BLOCK);
@@ -156,7 +156,9 @@ export class Model {
     for (let at = 0; at < bytes.length;) {
       const index = Math.floor((offset + at) / BLOCK);
       const old = node.data.get(index);
-      const block = old instanceof Buffer ? Buffer.from(old) : Buffer.alloc(BLOCK);
+      const block = Buffer.allocUnsafe(BLOCK);
+      if (old instanceof Buffer) block.set(old);
+      else block.fill(0);
       at += bytes.copy(block, (offset + at) % BLOCK, at);
       node.data.set(index, block);
     }
@@ -193,8 +195,10 @@ export class Model {
   setXattr(number: number, name: string, value: string | undefined) {
     refuseIf(value === undefined && !this.nodes.get(number)!.xattrs.has(name), 'ENODATA');
     this.#begin();
-    if (value === undefined) this.#touch(number).xattrs.delete(name);
-    else this.#touch(number).xattrs.set(name, value);
+    const node = this.#touch(number);
+    node.xattrs = new Map(node.xattrs);
+    if (value === undefined) node.xattrs.delete(name);
+    else node.xattrs.set(name, value);
   }
 
   file(number: number): Node {
@@ -222,7 +226,9 @@ export class Model {
     const node = this.nodes.get(number)!;
     if (before.has(number)) return node;
     before.set(number, node);
-    const copy = { ...node, entries: new Map(node.entries), xattrs: new Map(node.xattrs), data: new Map(node.data) };
+    const copy = { ...node };
+    if (typeOf(node) === DIRECTORY) copy.entries = new Map(node.entries);
+    else copy.data = new Map(node.data);
     this.nodes.set(number, copy);
     return copy;
   }

@@ -9,6 +9,8 @@ const SPECIAL_KINDS = ['text', 'halfText', 'zeros', 'trailingZeros', 'unchanged'
 type Kind = 'noise' | (typeof SPECIAL_KINDS)[number];
 
 export class Payloads {
+  /** Parts of blocks by their kind, and the writes that mixed kinds. */
+  readonly counts = { noise: 0, mixed: 0, ...Object.fromEntries(SPECIAL_KINDS.map((kind) => [kind, 0])) };
   readonly #random: Random;
   readonly #noise: Buffer;
   readonly #text: Buffer;
@@ -30,6 +32,7 @@ export class Payloads {
     if (!this.#usualKinds.has(file)) this.#usualKinds.set(file, this.#drawKind());
     // A write is of its file's usual kind, of another, or of a new kind in each block.
     const kind = this.#random.pick([this.#usualKinds.get(file), this.#drawKind(), undefined]);
+    if (kind === undefined && bytes.length > BLOCK) this.counts.mixed++;
     for (let at = 0, end; at < bytes.length; at = end) {
       end = at + BLOCK - ((offset + at) % BLOCK);
       this.#fill(bytes.subarray(at, end), kind ?? this.#drawKind());
@@ -50,6 +53,7 @@ export class Payloads {
     const random = this.#random;
     const { length } = part;
     const place = random.pick([0, length - 1, random.below(length), random.below(length)]);
+    this.counts[kind]++;
     switch (kind) {
       case 'noise':
         return part.set(this.noise(length));

@@ -13,6 +13,9 @@ const WEIGHTS = { snapshot: 5, deleteSnapshot: 3, restore: 1, inspectSnapshot: 1
 const OPERATIONS = Object.entries(WEIGHTS).flatMap(([name, weight]) => Array<string>(weight).fill(name));
 
 export class SharingWorkload extends Workload {
+  clonesOfClones = 0;
+  /** The model's blocks that the volume holds as references. */
+  readonly #cloned = new WeakSet<object>();
   readonly #volume: Volume;
   readonly #random: Random;
   readonly #rate: number;
@@ -30,8 +33,7 @@ export class SharingWorkload extends Workload {
   step() {
     if (!this.#random.chance(this.#rate)) return super.step();
     this.#volume.time++;
-    this.counts.operations++;
-    this[this.#random.pick(OPERATIONS)]();
+    this.perform(this.#random.pick(OPERATIONS));
   }
 
   /** A cut may come once it is durable and before it returns, so in these three the model goes first. */
@@ -89,6 +91,8 @@ export class SharingWorkload extends Workload {
     if (base + from === to && Math.abs(fromOffset - toOffset) < length) return;
     while (length > 0) {
       const bytes = model.read(from, fromOffset, length, nodes.get(from));
+      const { savings } = this.#volume.store.engine;
+      const { clonedBytes } = savings;
       const copied = this.both(
         () => fs.copyRange(base + from, fromOffset, to, toOffset, length),
         (copied) => {
@@ -98,6 +102,11 @@ export class SharingWorkload extends Workload {
         0,
       );
       if (!copied) return;
+      if (savings.clonedBytes > clonedBytes) {
+        const blockAt = (node: Node, offset: number) => Object(node.data.get(Math.floor(offset / BLOCK)));
+        if (this.#cloned.has(blockAt(source, fromOffset))) this.clonesOfClones++;
+        for (let at = 0; at < copied; at += BLOCK) this.#cloned.add(blockAt(model.nodes.get(to)!, toOffset + at));
+      }
       [fromOffset, toOffset, length] = [fromOffset + copied, toOffset + copied, length - copied];
     }
   }

@@ -80,8 +80,8 @@ export class Volume {
     this.unmount().assertClean();
   }
 
-  assertClean() {
-    const { problems } = this.check();
+  assertClean(allowedKinds: string[] = []) {
+    const problems = this.check().problems.filter(({ kind }) => !allowedKinds.includes(kind));
     if (problems.length > 0) throw new Error(`fsck found ${JSON.stringify(problems.slice(0, 5))}`);
   }
 

@@ -63,18 +63,20 @@ const GROWING: Operation[] = [
 export class Workload {
   readonly model: Model;
   readonly counts = { operations: 0, refusedForSpace: 0 };
+  /** The operation that has begun and not returned. */
+  doing: string | undefined;
   /** The share of the volume at which it stops growing. Above 1, it presses against ENOSPC. */
   fullness: number;
   readonly #volume: Volume;
   readonly #random: Random;
-  readonly #payloads: Payloads;
+  readonly payloads: Payloads;
   readonly #weights: [Operation, number][];
   readonly #held = new Set<number>();
 
   constructor(volume: Volume, random: Random, fullness = random.pick([0.5, 0.95, 2, 2])) {
     this.#volume = volume;
     this.#random = random;
-    this.#payloads = new Payloads(random);
+    this.payloads = new Payloads(random);
     this.model = new Model(volume.now);
     this.fullness = fullness;
     const weights = { ...WEIGHTS, ...(hasLargeZones(volume) && BULK_WEIGHTS) };
@@ -92,8 +94,14 @@ export class Workload {
     const { usedBytes, usableBytes } = this.#volume.store.space();
     if (GROWING.includes(operation) && usedBytes > this.fullness * usableBytes) operation = 'unlink';
     this.#volume.time += 1 + this.#random.below(20);
+    this.perform(operation);
+  }
+
+  perform(operation: string) {
     this.counts.operations++;
+    this.doing = operation;
     this[operation]();
+    this.doing = undefined;
   }
 
   /** The volume has been mounted again, and equals the model. */
@@ -346,6 +354,13 @@ export class Workload {
     for (let steps = this.#random.below(40); steps > 0 && !step().done;) steps--;
   }
 
+  /** What to write over a range. */
+  payload(number: number, offset: number, length: number): Buffer {
+    const bytes = Buffer.allocUnsafe(length).fill(0);
+    if (typeOf(this.model.nodes.get(number)!) === REGULAR) bytes.set(this.model.read(number, offset, length));
+    return this.payloads.change(number, offset, bytes);
+  }
+
   get #fs() {
     return this.#volume.fs;
   }
@@ -378,9 +393,7 @@ export class Workload {
   }
 
   #write(number: number, offset: number, length: number, grows = true) {
-    const bytes = Buffer.alloc(length);
-    if (typeOf(this.model.nodes.get(number)!) === REGULAR) bytes.set(this.model.read(number, offset, length));
-    this.#payloads.change(number, offset, bytes);
+    const bytes = this.payload(number, offset, length);
     this.both(
       () => {
         // A driver uses its buffer again, so the store must keep no view of it.
@@ -447,7 +460,7 @@ export class Workload {
   }
 
   #text(length: number): string {
-    return this.#payloads.noise(length).toString('latin1').replaceAll('\0', 'x');
+    return this.payloads.noise(length).toString('latin1').replaceAll('\0', 'x');
   }
 
   #length(): number {
