@@ -102,14 +102,19 @@ export class MemoryDevice extends EmulatedDevice {
   }
 
   /**
-   * Cuts the power, if a fault has not, and restores it. Each zone goes back to a point among its unflushed commands.
-   * In some zones each unflushed block is then old, new or torn, even one that was written after an undone reset.
+   * Cuts the power, if a fault has not, and restores it. Each zone goes back to a point among its unflushed commands,
+   * or inside a write. In some zones each unflushed block is then old, new or torn, even one that was written after an
+   * undone reset.
    */
   powerCut(random: Random): void {
     // Were every cut harsh, the last of many unflushed writes would hardly ever survive whole.
     const harshness = random.pick([0, 0.1, 0.5, 1]);
     for (const [zone, undos] of this.#unflushed) {
-      const kept = random.chance(harshness) ? random.below(undos.length + 1) : undos.length;
+      let kept = random.chance(harshness) ? random.below(undos.length + 1) : undos.length;
+      const firstLost = undos[kept];
+      if (firstLost && firstLost.overwritten.length > 1 && random.chance(0.5)) {
+        undos.splice(kept++, 1, ...split(firstLost, 1 + random.below(firstLost.overwritten.length - 1)));
+      }
       this.#undo(zone, undos, kept, random.chance(harshness / 2) ? random : undefined);
     }
     this.#unflushed.clear();
@@ -253,6 +258,14 @@ export class MemoryDevice extends EmulatedDevice {
   #forgetPastData(zone: number): number {
     return this.#blocksOf(zone).splice(this.dataBlocksOf(zone)).length;
   }
+}
+
+/** One write as two, of which the first has so many blocks. */
+function split({ state, dataBlocks, overwritten }: Undo, blocks: number): Undo[] {
+  return [
+    { state, dataBlocks, overwritten: overwritten.slice(0, blocks) },
+    { state: 'closed', dataBlocks: dataBlocks + blocks, overwritten: overwritten.slice(blocks) },
+  ];
 }
 
 function compacted(block: Buffer): Block {

@@ -79,8 +79,10 @@ function runCommand(device, random, zones) {
     for (let index = 0; index < count; index++) {
       blocks[now.writtenBlocks + index] = data.subarray(index * 4096, (index + 1) * 4096);
       rewritten.add(now.writtenBlocks + index);
+      // A cut may leave the pointer inside the write.
+      const writtenBlocks = now.writtenBlocks + index + 1;
+      becomes({ isFull: writtenBlocks === 4, writtenBlocks, blocks: [...blocks], isInside: index < count - 1 });
     }
-    becomes({ isFull: now.writtenBlocks + count === 4, writtenBlocks: now.writtenBlocks + count, blocks });
     device.append(zone, data);
   }
 }
@@ -122,6 +124,7 @@ function cutRepeatedly(rig, seed) {
       }
       const exact = since.findLastIndex((state) => matches(state, new Set()));
       if (since.length > 1) outcomes.add(exact < 0 ? 'torn' : since[exact] === now ? 'kept' : 'lost');
+      if (since[exact]?.isInside) outcomes.add('inside');
       zones.set(zone, { now: found, since: [found], rewritten: new Set() });
     }
   }
@@ -130,11 +133,11 @@ function cutRepeatedly(rig, seed) {
 
 describe('a power cut keeps what was flushed, and keeps, loses or tears the rest', () => {
   it.each([1, 2, 3])('on the image, seed %i', (seed) => {
-    expect(cutRepeatedly(imageRig(), seed)).toEqual(['kept', 'lost', 'torn']);
+    expect(cutRepeatedly(imageRig(), seed)).toEqual(expect.arrayContaining(['kept', 'lost', 'torn']));
   });
 
   it.each([1, 2, 3])('on the twin, seed %i', (seed) => {
-    expect(cutRepeatedly(twinRig(), seed)).toEqual(['kept', 'lost', 'torn']);
+    expect(cutRepeatedly(twinRig(), seed)).toEqual(['inside', 'kept', 'lost', 'torn']);
   });
 
   it('but not on a host that ignores fdatasync', () => {
