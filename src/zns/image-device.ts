@@ -6,13 +6,15 @@ import { isMarkedClosed, markClosed, markInUse } from './closed-mark.js';
 import { DeviceError, type Geometry, type PostedFlush, Status, type ZonedDevice } from './device.js';
 import { DeviceInUse, explain } from './device-path.js';
 import { EmulatedDevice } from './emulated-device.js';
-import { FlushPreparer } from './flush-preparer.js';
+import { hostFailure, isHostFull } from './host-failure.js';
 import type { HostFile, HostSync } from './host-file.js';
 import { HostSpace } from './host-space.js';
 import { flawOf, headerPositions, type ImageHeader, isHeaderDamaged, readHeader, writeHeader } from './image-header.js';
 import { FRONT_HEADER_POSITIONS, ImageLayout, LAYOUT_VERSION } from './image-layout.js';
 import { ImageTable, ZONES_PER_SECTOR } from './image-table.js';
-import { codeOf, reasonOf } from './system-calls.js';
+import { OpenEnds } from './open-ends.js';
+import { codeOf } from './system-calls.js';
+import { WriteBack } from './write-back.js';
 import type { ZoneAction } from './zone-rules.js';
 
 /** As a length, for `startWriteBack`. */
@@ -34,11 +36,12 @@ export class ImageDevice extends EmulatedDevice {
   readonly #file: HostFile;
   readonly #imageId: number;
   readonly #space: HostSpace;
+  readonly #writeBack: WriteBack;
   readonly #spendsReserve: boolean;
   readonly #changedZones = new Set<number>();
   #layout: ImageLayout;
   #table: ImageTable;
-  #preparer: FlushPreparer;
+  #openEnds: OpenEnds;
   #staleHeaders: number[] = [];
   #readOnly: boolean;
   /** `writing` from the first change on, and `flushed` whenever all that was written is durable. */
@@ -52,14 +55,15 @@ export class ImageDevice extends EmulatedDevice {
     this.#imageId = imageId;
     this.#layout = layout;
     this.#table = new ImageTable(file, layout, imageId);
-    this.#preparer = new FlushPreparer(file, layout);
+    this.#openEnds = new OpenEnds(file, layout);
+    this.#writeBack = new WriteBack(file);
     this.#readOnly = options.readOnly ?? false;
     this.#spendsReserve = options.spendsReserve ?? false;
     this.#space = new HostSpace(file, {
       layout: () => this.#layout,
       dataBlocksOf: (zone) => this.dataBlocksOf(zone),
       settle: (zone) => (this.#changedZones.has(zone) ? this.flush() : this.awaitFlush()),
-      onPunched: (zone) => this.#preparer.punched(zone, this.dataBlocksOf(zone)),
+      onPunched: (zone) => this.#openEnds.punched(zone),
     });
   }
 
@@ -81,6 +85,7 @@ export class ImageDevice extends EmulatedDevice {
     const table = device.#table;
     const { mendedSectors, lostZones } = table.read();
     for (let zone = 0; zone < device.geometry.zoneCount; zone++) {
+      if (table.isOpenEnded(zone)) device.#findPointer(zone);
       device.setZone(zone, table.stateOf(zone), table.dataBlocksOf(zone));
     }
     if (lostZones.length > 0) {
@@ -230,18 +235,23 @@ export class ImageDevice extends EmulatedDevice {
     } catch (error) {
       this.#makeRoomAndWrite(zone, position, data, error);
     }
-    this.#preparer.wrote(zone, offset, offset + data.length / BLOCK_BYTES);
+    this.#openEnds.wrote(zone, offset, data);
+    const fillsZone = offset + data.length / BLOCK_BYTES === this.geometry.zoneCapacityBlocks;
+    this.#writeBack.wrote(zone, position, data.length, fillsZone);
   }
 
   protected willChange(zone: number, command: ZoneAction | 'write'): void {
     this.#checkWritable();
     this.#willWrite();
     this.#changedZones.add(zone);
+    if (command !== 'write') this.#openEnds.forget(zone);
     if (command === 'reset' && this.dataBlocksOf(zone) > 0) this.#space.wasReset(zone);
   }
 
   /** Unlike a failed sync, a write that the host had no room for has lost nothing, so it has not failed yet. */
   #makeRoomAndWrite(zone: number, position: number, data: Buffer, failure: unknown): void {
+    // Part of it may lie among the zeros.
+    this.#openEnds.forget(zone);
     const trim = () => {
       this.flush();
       this.willChange(zone, 'write');
@@ -261,7 +271,8 @@ export class ImageDevice extends EmulatedDevice {
 
   #flushed(): void {
     this.#phase = 'flushed';
-    this.#preparer.flushed();
+    this.#writeBack.flushed();
+    this.#openEnds.flushed();
   }
 
   #willWrite(): void {
@@ -286,6 +297,7 @@ export class ImageDevice extends EmulatedDevice {
     try {
       this.awaitFlush();
       if (this.#phase !== 'flushed') return;
+      if (this.#closeOpenEnds()) this.flush();
       this.#space.shedAll();
       this.#space.holdReserve();
       if (this.#layout.version === LAYOUT_VERSION) markClosed(this.#file);
@@ -320,6 +332,7 @@ export class ImageDevice extends EmulatedDevice {
   #moveTo(layout: ImageLayout): void {
     const file = this.#file;
     const header = { layout, imageId: this.#imageId };
+    this.#closeOpenEnds();
     this.#recordChanges();
     const table = new ImageTable(file, layout, this.#imageId, this.#table);
     const earlierBytes = file.size();
@@ -339,14 +352,28 @@ export class ImageDevice extends EmulatedDevice {
     });
     this.#layout = layout;
     this.#table = table;
-    this.#preparer = new FlushPreparer(file, layout);
+    this.#openEnds = new OpenEnds(file, layout);
     this.#staleHeaders = [];
     this.addZones(layout.geometry);
   }
 
   #recordChanges(): void {
-    for (const zone of this.#changedZones) this.#table.set(zone, this.restingStateOf(zone), this.dataBlocksOf(zone));
+    for (const zone of this.#changedZones) {
+      if (this.#openEnds.covers(zone)) continue;
+      this.#table.set(zone, this.restingStateOf(zone), this.dataBlocksOf(zone), this.#openEnds.renew(zone));
+    }
     this.#changedZones.clear();
+  }
+
+  /** Returns whether there were any. The next flush makes their entries exact. */
+  #closeOpenEnds(): boolean {
+    for (const zone of this.#openEnds.close()) this.#changedZones.add(zone);
+    return this.#changedZones.size > 0;
+  }
+
+  #findPointer(zone: number): void {
+    const blocks = this.#openEnds.findPointer(zone, this.#table.dataBlocksOf(zone));
+    this.#table.set(zone, blocks === this.geometry.zoneCapacityBlocks ? 'full' : 'closed', blocks);
   }
 
   #writeTable(): void {
@@ -377,15 +404,4 @@ export class ImageDevice extends EmulatedDevice {
   #checkWritable(): void {
     if (this.#readOnly) throw new DeviceError(Status.ReadOnly, 'the image is open for reading only');
   }
-}
-
-function isHostFull(error: unknown): boolean {
-  return codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT';
-}
-
-function hostFailure(action: string, error: unknown): DeviceError {
-  const reason = isHostFull(error)
-    ? 'the disk that holds it is full; free some space there, or unmount it and run `varve gc` on the image'
-    : reasonOf(error);
-  return new DeviceError(Status.InternalError, `cannot ${action} the image: ${reason}`);
 }

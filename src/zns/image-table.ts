@@ -17,7 +17,9 @@ export const Entry = layout({ state: u8, dataBlocks: u32 });
 export const ZONES_PER_SECTOR = Math.floor((SECTOR_BYTES - Sector.byteLength) / Entry.byteLength);
 
 /** Open zones are stored as they come back after a restart. */
-const STATES: readonly ZoneState[] = ['empty', 'closed', 'full', 'read-only', 'offline'];
+const STATES: readonly ZoneState[] = ['empty', 'closed', 'full', 'read-only', 'offline', 'closed'];
+/** The last state says that the pointer may have moved on. */
+const OPEN_ENDED = STATES.length - 1;
 
 export function tableBlocksOf(zoneCount: number): number {
   return Math.ceil(zoneCount / ZONES_PER_SECTOR / SECTORS_PER_BLOCK);
@@ -66,9 +68,13 @@ export class ImageTable {
     return Entry.dataBlocks.read(this.#bytes, entryOf(zone));
   }
 
-  set(zone: number, state: ZoneState, dataBlocks: number): void {
+  isOpenEnded(zone: number): boolean {
+    return Entry.state.read(this.#bytes, entryOf(zone)) === OPEN_ENDED;
+  }
+
+  set(zone: number, state: ZoneState, dataBlocks: number, isOpenEnded = false): void {
     const entry = entryOf(zone);
-    Entry.state.write(this.#bytes, entry, STATES.indexOf(state));
+    Entry.state.write(this.#bytes, entry, isOpenEnded ? OPEN_ENDED : STATES.indexOf(state));
     Entry.dataBlocks.write(this.#bytes, entry, dataBlocks);
     this.#changed.add(Math.floor(zone / ZONES_PER_SECTOR));
   }

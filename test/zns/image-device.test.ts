@@ -98,25 +98,6 @@ describe('what it asks of the host', () => {
     expect(file.calls.startWriteBack).toBe(1);
   });
 
-  it('allocates ahead of a zone under fsync, once, and not in the next zone', () => {
-    const { file, device } = largeZones();
-    device.append(1, pattern(1, 'next'));
-    const trickle = () => {
-      for (let block = 0; block < 512; block++) {
-        device.append(0, pattern(1, block));
-        device.flush();
-      }
-    };
-    expect(callsOf(file, trickle).write).toBe(3 * 512 + (512 - 8));
-    device.reset(0);
-    expect(callsOf(file, trickle).write).toBe(3 * 512);
-    const found = Buffer.alloc(4096);
-    for (let address = 0; address <= 512; address++) {
-      device.read(address, found);
-      expect(found.equals(pattern(1, address < 512 ? address : 'next'))).toBe(true);
-    }
-  });
-
   it('is nothing but reads when it is open for reading', () => {
     const { file } = writtenImage();
     file.bytes.fill(0, 0, 4096);
