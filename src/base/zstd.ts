@@ -7,9 +7,11 @@ import { BLOCK_BYTES } from './size.js';
 
 export interface Codec {
   /** Returns a view that is valid until the next call, or undefined if it would be longer than `mostBytes`. */
-  readonly compress: ((bytes: Buffer, mostBytes: number) => Buffer | undefined) | undefined;
+  readonly compress: ((bytes: Buffer, mostBytes: number, ticket?: number) => Buffer | undefined) | undefined;
   /** Fills a block, with zeros after what was compressed. Returns false if the bytes make no sense. */
-  expand(compressed: Buffer, into: Buffer): boolean;
+  expand(compressed: Buffer, into: Buffer, ticket?: number): boolean;
+  /** Hints that these bytes will soon be asked for. With the ticket that call may be quicker, and is otherwise the same. */
+  foresee?(job: 'compress' | 'expand', bytes: Buffer): number | undefined;
 }
 
 const LEVEL = 1;

@@ -3,6 +3,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { Damage, messageOf, Refusal, UserError } from '../base/errors.js';
+import { fastestCodec } from '../base/zstd-pair.js';
 import { explain } from '../fs/lifetimes/verdict.js';
 import { SnapshotFilesystem } from '../fs/snapshots/snapshot-filesystem.js';
 import { Store } from '../store/store.js';
@@ -61,6 +62,7 @@ export class Volume {
     this.#device = device;
     this.store = Store.open(model ? new TimedDevice(device, model) : device, {
       now: () => performance.now(),
+      codec: fastestCodec(),
       commitIntervalMs: options.commitSeconds * 1000,
       ...{ readOnly, placement, victim, compression, bufferBytes, cacheBytes, cachePolicy, onProblem },
       onNotice(message) {

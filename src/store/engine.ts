@@ -41,7 +41,7 @@ export interface EngineOptions {
   /** How much written data may wait in memory. */
   readonly bufferBytes?: number | undefined;
   readonly compression?: 'zstd' | 'none' | undefined;
-  /** For tests, in the place of the best one that the machine has. */
+  /** Left out, the best one that the machine has for one thread. */
   readonly codec?: Codec | undefined;
   readonly cacheBytes?: number | undefined;
   readonly cachePolicy?: string | undefined;

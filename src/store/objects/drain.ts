@@ -6,7 +6,7 @@ import { BLOCK_BYTES } from '../../base/size.js';
 import { NEVER } from '../../log/placement/placement.js';
 import type { StreamWriter } from '../../log/stream-writer.js';
 import type { Engine } from '../engine.js';
-import { hasBit, lowestBit } from './bits.js';
+import { countBits, hasBit, lowestBit } from './bits.js';
 import { Entry, State } from './entry.js';
 import { trimmedLength } from './pieces.js';
 import type { Slot, WaitingChunk } from './write-buffer.js';
@@ -15,6 +15,14 @@ import type { Slot, WaitingChunk } from './write-buffer.js';
 const SMALL_APPEND_SHARE = 1 / 4;
 /** One whole block in 256 ends in a zero by chance. Trimming so little would only break its span. */
 const LEAST_TRIM_BYTES = 16;
+/** How far ahead of the drain a second core may compress, and the least that is worth waking it for. */
+const FORESEEN_CHUNKS = 6;
+const LEAST_FORESEEN_BLOCKS = 6;
+
+function storedLength({ bytes, askedBytes }: Slot): number {
+  const trimmed = trimmedLength(bytes);
+  return askedBytes === BLOCK_BYTES && trimmed > BLOCK_BYTES - LEAST_TRIM_BYTES ? BLOCK_BYTES : trimmed;
+}
 
 export class Drain {
   readonly #engine: Engine;
@@ -35,6 +43,7 @@ export class Drain {
     const { start, bits, slots } = waiting;
     const { object } = waiting.file;
     this.#lentBits = sharing.loans.bitsOf(object, start);
+    if (this.#compresses && waiting.file.traits.compresses && this.#engine.pieces.compressesAhead) this.#foresee();
     const chunk = map.open(object, start);
     const current = frees.currentBits(object, chunk, start);
     const hidden = bits & chunk.bitmap & ~frees.visibleBits(object, chunk, start);
@@ -44,9 +53,7 @@ export class Drain {
       const slot = slots[position]!;
       const entry = map.entries[position]!;
       const old = hasBit(current, position) ? chunk.read(position, this.#old) : undefined;
-      const trimmed = trimmedLength(slot.bytes);
-      const length =
-        slot.askedBytes === BLOCK_BYTES && trimmed > BLOCK_BYTES - LEAST_TRIM_BYTES ? BLOCK_BYTES : trimmed;
+      const length = storedLength(slot);
       if (length > 0) {
         if (this.#store(waiting, position, length, old?.state === State.Stored ? old : undefined))
           changed |= 1 << position;
@@ -61,6 +68,20 @@ export class Drain {
     frees.forget(object, chunk, start, hidden);
     map.update(object, start, changed);
     buffer.remove(waiting, bits);
+  }
+
+  #foresee(): void {
+    const { buffer, pieces } = this.#engine;
+    const chunks = buffer.upcoming(FORESEEN_CHUNKS);
+    if (chunks.reduce((blocks, { bits }) => blocks + countBits(bits), 0) < LEAST_FORESEEN_BLOCKS) return;
+    for (const chunk of chunks) {
+      for (let left = chunk.isForeseen ? 0 : chunk.bits; left !== 0; left &= left - 1) {
+        const slot = chunk.slots[lowestBit(left)]!;
+        const length = storedLength(slot);
+        if (length > 0) slot.ticket = pieces.foresee('compress', slot.bytes.subarray(0, length));
+      }
+      chunk.isForeseen = true;
+    }
   }
 
   /** Stores a block and fills its entry, unless it is as it was. */
@@ -79,7 +100,7 @@ export class Drain {
     const keptBytes = old && stream ? this.#keptBytes(old, bytes) : 0;
     const isSmallAppend = keptBytes > 0 && length - keptBytes <= SMALL_APPEND_SHARE * (BLOCK_BYTES - length);
     const compressed =
-      this.#compresses && file.traits.compresses && !isSmallAppend ? pieces.compress(bytes) : undefined;
+      this.#compresses && file.traits.compresses && !isSmallAppend ? pieces.compress(bytes, slot.ticket) : undefined;
     const piece = compressed ?? bytes;
     if (old && stream && keptBytes > 0 && !old.isCompressed && length - keptBytes <= piece.length) {
       Object.assign(entry, old, { bytes: length, checksum: sum });

@@ -14,6 +14,8 @@ import { LEAST_READ_BYTES, ReadAhead } from './read-ahead.js';
 const BATCH_BLOCKS = 256;
 /** Packed pieces, between the device and their expansion. The system backs it only as it comes into use. */
 const stored = Buffer.allocUnsafeSlow((BATCH_BLOCKS + 1) * BLOCK_BYTES);
+/** Fewer are expanded before another core has woken. */
+const LEAST_FORESEEN_BLOCKS = 16;
 
 export class ObjectReader {
   /** Of the snapshot that `read` reads. */
@@ -24,6 +26,7 @@ export class ObjectReader {
   readonly #entries = newEntries(BATCH_BLOCKS);
   readonly #waiting = new Array<Buffer | undefined>(BATCH_BLOCKS).fill(undefined);
   readonly #checksums = new Uint32Array(BATCH_BLOCKS);
+  readonly #tickets = new Array<number | undefined>(BATCH_BLOCKS).fill(undefined);
   readonly #readAhead = new ReadAhead();
 
   constructor(engine: Engine) {
@@ -142,9 +145,17 @@ export class ObjectReader {
     const isPlain = start === first * BLOCK_BYTES && last.address + last.bytes - start === into.length;
     if (isPlain) return log.read(first, into);
     log.read(first, stored.subarray(0, blocks * BLOCK_BYTES));
+    const tickets = this.#tickets;
+    for (let index = from; index < to; index++) {
+      const { address, bytes, isCompressed } = this.#entries[index]!;
+      const at = address - first * BLOCK_BYTES;
+      const isShared = isCompressed && to - from >= LEAST_FORESEEN_BLOCKS;
+      tickets[index] = isShared ? pieces.foresee('expand', stored.subarray(at, at + bytes)) : undefined;
+    }
     for (let index = from, at = 0; index < to; index++, at += BLOCK_BYTES) {
       const entry = this.#entries[index]!;
-      pieces.expand(entry, stored, entry.address - first * BLOCK_BYTES, into.subarray(at, at + BLOCK_BYTES));
+      const block = into.subarray(at, at + BLOCK_BYTES);
+      pieces.expand(entry, stored, entry.address - first * BLOCK_BYTES, block, tickets[index]);
     }
   }
 

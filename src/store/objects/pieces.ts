@@ -12,6 +12,7 @@ const LEAST_COMPRESSED_BYTES = 32;
 /** After this many blocks in a row did not shrink, those that look random are tried only now and then. */
 const PATIENCE = 4;
 const RETRY_INTERVAL = 32;
+const LONG_RETRY_INTERVAL = 256;
 /** Random bytes show 57 values in a sample of 64, and printable ones 47 at most. */
 const SAMPLE_BYTES = 64;
 const RANDOM_VALUES = 51;
@@ -46,19 +47,30 @@ export class Pieces {
     return this.#zstd.compress !== undefined;
   }
 
+  /** Whether blocks are worth telling `foresee` of. */
+  get compressesAhead(): boolean {
+    return this.#failures < PATIENCE && this.#codec?.foresee !== undefined;
+  }
+
+  foresee(job: 'compress' | 'expand', bytes: Buffer): number | undefined {
+    return this.#codec?.foresee?.(job, bytes);
+  }
+
   /** A view that is valid until the next call, or undefined if the bytes are best stored as they are. */
-  compress(bytes: Buffer): Buffer | undefined {
+  compress(bytes: Buffer, ticket?: number): Buffer | undefined {
     if (bytes.length < LEAST_COMPRESSED_BYTES) return undefined;
-    const isHopeless = this.#failures >= PATIENCE && this.#failures % RETRY_INTERVAL !== 0 && this.#looksRandom(bytes);
-    const compressed = isHopeless ? undefined : this.#zstd.compress?.(bytes, bytes.length * (1 - LEAST_SAVING));
+    const isRetry =
+      this.#failures % (this.#failures < LONG_RETRY_INTERVAL ? RETRY_INTERVAL : LONG_RETRY_INTERVAL) === 0;
+    const isHopeless = this.#failures >= PATIENCE && !isRetry && this.#looksRandom(bytes);
+    const compressed = isHopeless ? undefined : this.#zstd.compress?.(bytes, bytes.length * (1 - LEAST_SAVING), ticket);
     this.#failures = compressed === undefined ? this.#failures + 1 : 0;
     return compressed;
   }
 
   /** Makes a block of the entry's piece, which lies at `at` in `stored`. If that fails, so will the checksum. */
-  expand({ bytes, isCompressed }: Entry, stored: Buffer, at: number, into: Buffer): void {
+  expand({ bytes, isCompressed }: Entry, stored: Buffer, at: number, into: Buffer, ticket?: number): void {
     const piece = stored.subarray(at, at + bytes);
-    if (isCompressed && this.#zstd.expand(piece, into)) return;
+    if (isCompressed && this.#zstd.expand(piece, into, ticket)) return;
     into.set(piece);
     if (bytes < BLOCK_BYTES) into.set(ZEROS.subarray(bytes), bytes);
   }
@@ -82,10 +94,13 @@ export class Pieces {
     // An odd stride does not fall in step with records.
     const stride = (Math.floor(bytes.length / SAMPLE_BYTES) - 1) | 1;
     const sample = (this.#sample = (this.#sample + 1) | 0);
+    const seenIn = this.#seenIn;
     let values = 0;
-    for (let at = 0; stride > 0 && at < SAMPLE_BYTES * stride; at += stride) {
-      if (this.#seenIn[bytes[at]!] !== sample) values++;
-      this.#seenIn[bytes[at]!] = sample;
+    for (let at = 0, end = SAMPLE_BYTES * stride; at < end; at += stride) {
+      const value = bytes[at]!;
+      // No branch: the processor could not foretell it.
+      values += (seenIn[value]! - sample) >>> 31;
+      seenIn[value] = sample;
     }
     return values >= RANDOM_VALUES;
   }

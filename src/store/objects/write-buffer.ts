@@ -16,6 +16,8 @@ export interface Slot {
   askedTo: number;
   /** Of the last write to it. */
   kind: WriteKind;
+  /** The codec's, if it was told of the block. */
+  ticket: number | undefined;
 }
 
 /** The waiting blocks of one chunk of the map. */
@@ -29,6 +31,8 @@ export interface WaitingChunk {
   isUnmapped: boolean;
   /** Those that are charged here too, since a snapshot or a clone will keep the block that they replace. */
   copiedBits: number;
+  /** Whether the codec has been told that it is about to leave. */
+  isForeseen: boolean;
   /** By position. */
   readonly slots: Slot[];
 }
@@ -82,7 +86,16 @@ export class WriteBuffer {
     let chunk = file.chunks.get(chunkStart);
     if (chunk === undefined) {
       const [isUnmapped, slots] = [mappedBits === 0, new Array<Slot>(this.#chunkBlocks)];
-      chunk = { file, start: chunkStart, bits: 0, unmappedBits: 0, isUnmapped, copiedBits: 0, slots };
+      chunk = {
+        file,
+        start: chunkStart,
+        bits: 0,
+        unmappedBits: 0,
+        isUnmapped,
+        copiedBits: 0,
+        isForeseen: false,
+        slots,
+      };
       file.chunks.set(chunkStart, chunk);
       this.chunkCount++;
       if (isUnmapped) this.unmappedChunks++;
@@ -158,6 +171,11 @@ export class WriteBuffer {
     return this.#leaving.at(-1)!;
   }
 
+  /** Up to so many of those that are known to leave next, in their order. */
+  upcoming(count: number): WaitingChunk[] {
+    return (this.hasPassing ? this.#passing : this.#leaving).slice(-count).reverse();
+  }
+
   /** The first waiting block from `block` on. */
   firstFrom(object: number, block: number): number {
     let first = Infinity;
@@ -202,11 +220,13 @@ export class WriteBuffer {
           askedFrom: 0,
           askedTo: 0,
           kind: WriteKind.Small,
+          ticket: undefined,
         });
       }
     }
     const slot = this.#freeSlots.pop()!;
     slot.askedBytes = 0;
+    slot.ticket = undefined;
     return slot;
   }
 }
