@@ -79,6 +79,8 @@ export interface ZonedDevice {
   startFlush?(): void;
   /** Hints that these blocks will be read soon, where a device has a cache to fetch them into. It never fails. */
   prefetch?(address: number, blocks: number): void;
+  /** The same for one small read that is about to be asked for, so that many can be in flight. It needs no cache. */
+  startRead?(address: number, blocks: number): void;
   report(zone: number): ZoneReport;
 
   /**

@@ -1,6 +1,6 @@
 // A real zoned drive. The drive judges each command; the kernel hides its status, so the rules say why one was refused.
 // Only whole sequential zones are shown, numbered from 0, so no address reaches a conventional one.
-// Commands go one at a time, and a failed flush sticks.
+// Only reads overlap, and a failed flush sticks.
 import { UserError } from '../base/errors.js';
 import { BLOCK_BYTES, KIB } from '../base/size.js';
 import { DeviceError, type Geometry, Status, type ZonedDevice, type ZoneReport } from './device.js';
@@ -61,6 +61,14 @@ export class DriveDevice implements ZonedDevice {
       this.#explain(error, 'read', zone, check);
     }
     into.fill(0, bytes);
+  }
+
+  startRead(address: number, blocks: number): void {
+    const zone = this.#zones[Math.floor(address / this.geometry.zoneSizeBlocks)];
+    if (zone === undefined) return;
+    const [start, bytes] = [(address % this.geometry.zoneSizeBlocks) * BLOCK_BYTES, blocks * BLOCK_BYTES];
+    const endBytes = zone.state === 'full' ? zone.capacityBytes : isActive(zone.state) ? zone.writtenBytes : 0;
+    if (start + bytes <= endBytes) this.#drive.startRead?.(zone.position + start, bytes);
   }
 
   write(address: number, data: Buffer): void {

@@ -2,7 +2,17 @@
 import fs from 'node:fs';
 import type { PostedFlush } from './device.js';
 import { PostedSync } from './posted-sync.js';
-import { allocate, codeOf, dropCleanPages, prefetch, punchHole, startWriteBack, tryLock } from './system-calls.js';
+import { StartedReads } from './started-reads.js';
+import {
+  allocate,
+  codeOf,
+  dropCleanPages,
+  isCached,
+  prefetch,
+  punchHole,
+  startWriteBack,
+  tryLock,
+} from './system-calls.js';
 
 /** `st_blocks` counts these, whatever the host's block size. */
 export const STAT_BLOCK_BYTES = 512;
@@ -21,6 +31,9 @@ export interface HostFile {
   /** Fills the first `bytes` of `into`, or throws. */
   read(position: number, into: Buffer, bytes: number): void;
   prefetch(position: number, bytes: number): void;
+  /** As `prefetch`, for one read that is about to be made. The bytes must not change before `forgetReads`. */
+  startRead?(position: number, bytes: number): void;
+  forgetReads?(): void;
   write(position: number, data: Buffer): void;
   startWriteBack(position: number, bytes: number): void;
   sync(): void;
@@ -41,6 +54,8 @@ export class DiskFile implements HostFile {
   readonly #lockDescriptor: number;
   /** Null if the kernel has none. */
   #postedSync: PostedSync | null | undefined;
+  #startedReads: StartedReads | null | undefined;
+  #directDescriptor = -1;
 
   constructor(descriptor: number) {
     this.#descriptor = this.#lockDescriptor = descriptor;
@@ -68,6 +83,7 @@ export class DiskFile implements HostFile {
   }
 
   read(position: number, into: Buffer, bytes: number): void {
+    if (this.#startedReads?.take(position, into, bytes)) return;
     for (let done = 0; done < bytes;) {
       const count = fs.readSync(this.#descriptor, into, done, bytes - done, position + done);
       if (count === 0) throw new Error('the file has been cut off');
@@ -77,6 +93,19 @@ export class DiskFile implements HostFile {
 
   prefetch(position: number, bytes: number): void {
     prefetch(this.#descriptor, position, bytes);
+  }
+
+  /** Reading past the host's cache takes much less of the processor than filling it. */
+  startRead(position: number, bytes: number): void {
+    if (isCached(this.#descriptor, position, bytes) === false) {
+      if (this.#startedReads === undefined) this.#startedReads = this.#openDirect() ?? null;
+      if (this.#startedReads?.start(position, bytes)) return;
+    }
+    this.prefetch(position, bytes);
+  }
+
+  forgetReads(): void {
+    this.#startedReads?.forget();
   }
 
   write(position: number, data: Buffer): void {
@@ -138,6 +167,18 @@ export class DiskFile implements HostFile {
     this.#descriptor = -1;
     for (const descriptor of descriptors) fs.closeSync(descriptor);
     this.#postedSync?.close();
-    this.#postedSync = null;
+    this.#startedReads?.close();
+    this.#postedSync = this.#startedReads = null;
+    if (this.#directDescriptor >= 0) fs.closeSync(this.#directDescriptor);
+  }
+
+  #openDirect(): StartedReads | undefined {
+    try {
+      this.#directDescriptor = fs.openSync(`/proc/self/fd/${this.#descriptor}`, fs.constants.O_DIRECT);
+    } catch {
+      // Not every host has direct I/O.
+      return undefined;
+    }
+    return StartedReads.create(this.#directDescriptor);
   }
 }

@@ -145,6 +145,12 @@ export class ImageDevice extends EmulatedDevice {
     this.#file.prefetch(this.#layout.positionOf(0, address), blocks * BLOCK_BYTES);
   }
 
+  startRead(address: number, blocks: number): void {
+    const zone = Math.floor(address / this.geometry.zoneSizeBlocks);
+    const isWritten = (address % this.geometry.zoneSizeBlocks) + blocks <= this.dataBlocksOf(zone);
+    if (isWritten) this.#file.startRead?.(this.#layout.positionOf(0, address), blocks * BLOCK_BYTES);
+  }
+
   grow(zoneCount: number): void {
     if (zoneCount === this.geometry.zoneCount) return;
     this.#checkWritable();
@@ -244,6 +250,7 @@ export class ImageDevice extends EmulatedDevice {
     this.#checkWritable();
     this.#willWrite();
     this.#changedZones.add(zone);
+    if (command === 'reset') this.#file.forgetReads?.();
     if (command !== 'write') this.#openEnds.forget(zone);
     if (command === 'reset' && this.dataBlocksOf(zone) > 0) this.#space.wasReset(zone);
   }

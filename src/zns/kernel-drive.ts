@@ -3,6 +3,7 @@ import { closeSync, fdatasyncSync, readSync, writeSync } from 'node:fs';
 import { layout, raw, u8, u32, u64 } from '../base/layout.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { ZoneState } from './device.js';
+import { StartedReads } from './started-reads.js';
 import { alignedBuffer, ioctl } from './system-calls.js';
 import type { ZoneAction } from './zone-rules.js';
 
@@ -57,6 +58,8 @@ export interface Drive {
   /** The most that one command moves. */
   readonly transferBytes: number;
   read(position: number, into: Buffer): void;
+  /** Hints at a read that is about to be made, of bytes that have been written. */
+  startRead?(position: number, bytes: number): void;
   write(position: number, data: Buffer): void;
   act(action: ZoneAction, zone: DriveZone): void;
   flush(): void;
@@ -69,6 +72,8 @@ export class KernelDrive implements Drive {
   readonly transferBytes: number;
   readonly #aligned: Buffer;
   #descriptor: number;
+  /** Null if the kernel has none. */
+  #startedReads: StartedReads | null | undefined;
 
   /** The descriptor is open for direct I/O. */
   constructor(descriptor: number, transferBytes: number) {
@@ -78,8 +83,14 @@ export class KernelDrive implements Drive {
   }
 
   read(position: number, into: Buffer): void {
+    if (this.#startedReads?.take(position, into, into.length)) return;
     checkCount(readSync(this.#descriptor, this.#aligned, 0, into.length, position), into);
     this.#aligned.copy(into);
+  }
+
+  startRead(position: number, bytes: number): void {
+    if (this.#startedReads === undefined) this.#startedReads = StartedReads.create(this.#descriptor) ?? null;
+    this.#startedReads?.start(position, bytes);
   }
 
   write(position: number, data: Buffer): void {
@@ -88,6 +99,7 @@ export class KernelDrive implements Drive {
   }
 
   act(action: ZoneAction, { position, sizeBytes }: DriveZone): void {
+    this.#startedReads?.forget();
     const range = Buffer.alloc(Range.byteLength);
     Range.sector.write(range, 0, position / SECTOR_BYTES);
     Range.sectors.write(range, 0, sizeBytes / SECTOR_BYTES);
@@ -120,6 +132,8 @@ export class KernelDrive implements Drive {
   }
 
   close(): void {
+    this.#startedReads?.close();
+    this.#startedReads = null;
     if (this.#descriptor >= 0) closeSync(this.#descriptor);
     this.#descriptor = -1;
   }

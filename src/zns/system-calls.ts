@@ -1,6 +1,7 @@
 // The system calls of this layer that Node lacks. They fail as Node's own do, with the errno's name in `code`.
 import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
+import { u64 } from '../base/layout.js';
 import { libc } from '../base/libc.js';
 
 const LOCK_SH = 1;
@@ -12,6 +13,7 @@ const SYNC_FILE_RANGE_WRITE = 2;
 const POSIX_FADV_WILLNEED = 3;
 const POSIX_FADV_DONTNEED = 4;
 const ETOOMANYREFS = 109;
+const CACHESTAT = 451;
 
 type Call = (...parameters: unknown[]) => number;
 
@@ -25,6 +27,8 @@ const fallocate = declare('int fallocate64(int, int, int64_t, int64_t)');
 const syncFileRange = declare('int sync_file_range(int, int64_t, int64_t, unsigned int)');
 const advise = declare('int posix_fadvise64(int, int64_t, int64_t, int)');
 const controlDevice = declare('int ioctl(int, unsigned long, void *)');
+const cacheStat = declare('long syscall(long, long, void *, void *, long)');
+const [cacheRange, cacheCounts] = [Buffer.alloc(2 * u64.bytes), Buffer.alloc(5 * u64.bytes)];
 
 function lastError(): NodeJS.ErrnoException {
   return errorOf(libc().koffi.errno());
@@ -77,6 +81,14 @@ export function startWriteBack(descriptor: number, position: number, bytes: numb
 /** Only a hint. The read that needs the bytes reports any error. */
 export function prefetch(descriptor: number, position: number, bytes: number): void {
   advise(descriptor, position, bytes, POSIX_FADV_WILLNEED);
+}
+
+/** Whether the host has any of the range in its cache. Undefined before Linux 6.5, which cannot tell. */
+export function isCached(descriptor: number, position: number, bytes: number): boolean | undefined {
+  u64.write(cacheRange, 0, position);
+  u64.write(cacheRange, u64.bytes, bytes);
+  if (cacheStat(CACHESTAT, descriptor, cacheRange, cacheCounts, 0) !== 0) return undefined;
+  return u64.read(cacheCounts, 0) > 0;
 }
 
 /** The kernel reads its request from `argument`, and leaves any answer there. */

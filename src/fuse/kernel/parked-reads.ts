@@ -1,5 +1,5 @@
-// Keeps many reads in flight with one thread. While reads have to wait for the device, each is fetched into the
-// device's cache as it arrives, and served once the queue is empty. It is then looked up afresh, so nothing goes stale.
+// Keeps many reads in flight with one thread. While reads have to wait for the device, each is started on the
+// device as it arrives, and served once the queue is empty. It is then looked up afresh, so nothing goes stale.
 import { BLOCK_BYTES, KIB } from '../../base/size.js';
 
 /** A read that takes longer than the two of these has waited for the device. */

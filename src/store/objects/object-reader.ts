@@ -50,16 +50,18 @@ export class ObjectReader {
     }
   }
 
-  prefetch(object: number, firstBlock: number, endBlock: number): void {
+  /** `isNext` says that a read of just these blocks is waiting. */
+  prefetch(object: number, firstBlock: number, endBlock: number, isNext = true): void {
     const { device } = this.#engine.log.medium;
-    if (device.prefetch === undefined) return;
+    const hint = isNext && device.startRead ? 'startRead' : 'prefetch';
+    if (device[hint] === undefined) return;
     const fetch = () => {
       for (let block = firstBlock; block < endBlock; block += BATCH_BLOCKS) {
         const count = Math.min(BATCH_BLOCKS, endBlock - block);
         this.#lookUp(object, block, count);
         for (let from = 0, to; from < count; from = to) {
           to = this.#endOfStretch(from, count);
-          if (this.#entries[from]!.state === State.Stored) device.prefetch?.(...this.#blocksOfStretch(from, to));
+          if (this.#entries[from]!.state === State.Stored) device[hint]?.(...this.#blocksOfStretch(from, to));
         }
       }
     };
@@ -165,7 +167,7 @@ export class ObjectReader {
       Math.floor(start / BLOCK_BYTES),
       Math.floor(end / BLOCK_BYTES),
     );
-    this.prefetch(object, first, Math.min(wanted, OBJECT_BLOCK_LIMIT));
+    this.prefetch(object, first, Math.min(wanted, OBJECT_BLOCK_LIMIT), false);
   }
 
   /** How far the pieces that were looked up follow each other on the device. A block that is not there stands alone. */
