@@ -126,3 +126,16 @@ it.each([1, 2, 3, 4])('keeps count through overlapping ranges, writes and power 
   expect(volume.fs.getattr(file).blocks).toBe(model.filter((state) => state > 0).length);
   volume.finish();
 });
+
+it('seeks through gigabytes of preallocated blocks a stretch at a time, and misses no data', () => {
+  const { volume, file } = withFile(16);
+  const { fs } = volume;
+  const last = 9 * 2 ** 30;
+  fs.fallocate(file, 0, last + 8 * BLOCK);
+  fs.write(file, last, new Random(1).bytes(BLOCK));
+  settle(volume);
+  const stops = [];
+  for (let offset = 0; offset < last;) stops.push((offset = fs.seek(file, offset, 'data')));
+  expect(stops).toEqual([2 ** 32, 2 ** 33, last]);
+  expect(fs.seek(file, last, 'hole')).toBe(last + BLOCK);
+});

@@ -81,6 +81,13 @@ export class BlockMap {
     this.#tree.scan(key, Math.floor(block / this.chunkBlocks), key, visitCell, onDamage);
   }
 
+  /** Where the object's first chunk starts, from the one that covers `block` on, or Infinity. */
+  nextStart(object: number, block: number): number {
+    let next = Infinity;
+    this.scan(object, block, (_chunk, start) => ((next = start), false));
+    return next;
+  }
+
   /**
    * Changes the chunk that was opened last: the positions in `setBits` get their `entries`, and `removedBits` go.
    * With `keptBits` the blocks only move, so the keeper is not asked. The pieces of those positions stay in use.

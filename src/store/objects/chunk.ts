@@ -66,6 +66,18 @@ export class Chunk {
     return into;
   }
 
+  /** It overwrites `spare`. */
+  preallocatedBits(spare: Entry): number {
+    let bits = 0;
+    for (let left = this.bitmap; left !== 0;) {
+      const position = lowestBit(left);
+      const alike = this.isFormat1 ? 1 << position : this.spanBits(position);
+      if (this.read(position, spare).state === State.Preallocated) bits |= alike;
+      left &= ~alike;
+    }
+    return bits;
+  }
+
   /** The positions that share a span with this one, if it has an entry. */
   spanBits(position: number): number {
     if (!this.has(position)) return 0;

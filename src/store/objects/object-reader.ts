@@ -7,11 +7,13 @@ import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import type { Engine } from '../engine.js';
 import { findBlocks, PRESENT } from '../sharing/past.js';
 import { countBits, hasBit, positionsOf } from './bits.js';
-import type { Chunk } from './chunk.js';
 import { newEntries, State } from './entry.js';
 import { LEAST_READ_BYTES, ReadAhead } from './read-ahead.js';
+import { type DataMap, seekData, seekHole } from './seek.js';
 
 const BATCH_BLOCKS = 256;
+/** 4 GiB of a file. */
+const SEEK_CHUNKS = 32_768;
 /** Packed pieces, between the device and their expansion. The system backs it only as it comes into use. */
 const stored = Buffer.allocUnsafeSlow((BATCH_BLOCKS + 1) * BLOCK_BYTES);
 /** Fewer are expanded before another core has woken. */
@@ -84,34 +86,21 @@ export class ObjectReader {
   }
 
   seek(object: number, block: number, target: 'data' | 'hole'): number | undefined {
-    const { buffer } = this.#engine;
-    if (target === 'data') {
-      if (buffer.has(object, block)) return block;
-      const found = Math.min(this.#seekInMap(object, block, target), buffer.firstFrom(object, block));
-      return found === Infinity ? undefined : found;
-    }
-    while (buffer.has(object, (block = this.#seekInMap(object, block, target)))) {
-      while (buffer.has(object, block)) block++;
-    }
-    return block;
-  }
-
-  #seekInMap(object: number, block: number, target: 'data' | 'hole'): number {
-    const { map, frees } = this.#engine;
-    let found = Infinity;
-    map.scan(object, block, (chunk: Chunk, start: number) => {
-      if (target === 'hole' && start > block) return false;
-      const current = frees.currentBits(object, chunk, start);
-      for (block = Math.max(block, start); block < start + map.chunkBlocks; block++) {
-        const isData =
-          hasBit(current, block - start) && chunk.read(block - start, this.#entries[0]!).state !== State.Preallocated;
-        if (isData !== (target === 'data')) continue;
-        found = block;
-        return false;
-      }
-      return true;
-    });
-    return target === 'hole' ? block : found;
+    const { buffer, frees, map } = this.#engine;
+    const data: DataMap = {
+      chunkBlocks: map.chunkBlocks,
+      reachChunks: SEEK_CHUNKS,
+      dataBits: (start) => {
+        const chunk = map.open(object, start);
+        const mapped = frees.currentBits(object, chunk, start) & ~chunk.preallocatedBits(this.#entries[0]!);
+        return mapped | (buffer.chunkAt(object, start)?.bits ?? 0);
+      },
+      nextChunkStart: (from) => map.nextStart(object, from),
+    };
+    if (target === 'hole') return seekHole(data, block);
+    if (buffer.has(object, block)) return block;
+    const found = Math.min(seekData(data, block), buffer.firstFrom(object, block));
+    return found === Infinity ? undefined : found;
   }
 
   #readBlocks(object: number, firstBlock: number, into: Buffer): void {

@@ -1,13 +1,17 @@
 // Where an object's blocks were at a snapshot: in a layer if they have been replaced since, and else in the live map.
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import type { Engine } from '../engine.js';
-import { hasBit, lowestBit } from '../objects/bits.js';
+import { bitsBelow, lowestBit } from '../objects/bits.js';
 import type { Chunk } from '../objects/chunk.js';
 import { Entry, State } from '../objects/entry.js';
+import { type DataMap, seekData, seekHole } from '../objects/seek.js';
 import { asideKey, bucketOfKey, lastHighOf, LAYERS } from './aside.js';
 
 /** The clock that stands for the live volume. */
 export const PRESENT = Infinity;
+
+/** 1 GiB of a file. */
+const SEEK_CHUNKS = 8192;
 
 export interface Found {
   bits: number;
@@ -48,22 +52,21 @@ export function findBlocks(engine: Engine, clock: number, object: number, start:
 
 /** As the store's `seek`, in a snapshot. */
 export function seekInPast(engine: Engine, clock: number, object: number, block: number, target: 'data' | 'hole') {
-  const { map } = engine;
-  for (;;) {
-    if (target === 'data') block = Math.max(block, nextChunkStart(engine, object, block));
-    if (block === Infinity) return undefined;
-    const start = map.startOf(block);
-    const { bits } = findBlocks(engine, clock, object, start, map.bitsOfRange(start, block, Infinity));
-    for (; block < start + map.chunkBlocks; block++)
-      if (hasBit(bits, block - start) === (target === 'data')) return block;
-  }
+  const { chunkBlocks } = engine.map;
+  const data: DataMap = {
+    chunkBlocks,
+    reachChunks: SEEK_CHUNKS,
+    dataBits: (start) => findBlocks(engine, clock, object, start, bitsBelow(chunkBlocks)).bits,
+    nextChunkStart: (from) => nextChunkStart(engine, object, from),
+  };
+  const found = target === 'hole' ? seekHole(data, block) : seekData(data, block);
+  return found === Infinity ? undefined : found;
 }
 
 /** Of the first chunk, from the one that covers `block` on, that has any entry or layer. */
 export function nextChunkStart({ index, map, sharing }: Engine, object: number, block: number): number {
-  let next = Infinity;
-  if (block >= OBJECT_BLOCK_LIMIT) return next;
-  map.scan(object, block, (_chunk, start) => ((next = start), false));
+  if (block >= OBJECT_BLOCK_LIMIT) return Infinity;
+  let next = map.nextStart(object, block);
   if (!sharing.isActive) return next;
   const from = asideKey({ object, kind: LAYERS, bucket: Math.floor(block / map.chunkBlocks) });
   index.tree.scan(...from, lastHighOf(object, LAYERS), (high, low) => {
