@@ -4,6 +4,7 @@ import { CellKind, NO_BYTES, ROOT, VOLUME } from '../../src/fs/cells.js';
 import type { Loss } from '../../src/fs/check/check.js';
 import { editInode } from '../../src/fs/check/mending.js';
 import { repairVolume } from '../../src/fs/check/repair.js';
+import { Survey } from '../../src/fs/check/survey.js';
 import { Directories } from '../../src/fs/directories.js';
 import { AllocateFlag } from '../../src/fs/filesystem.js';
 import { childOf } from '../../src/index/node.js';
@@ -71,6 +72,19 @@ test.each([
   expect(messages).toContainEqual(expect.stringContaining(words));
   repair();
   expect(read(path).equals(CONTENTS)).toBe(true);
+});
+
+test('a fault among many files takes rows for the directories and its own file alone', () => {
+  for (let file = 0; file < 100; file++) volume.fs.create(OUTER, name(`other-${file}`), 0o644, OWNER);
+  volume.fs.fsync();
+  volume.store.operate('keep', () => editInode(volume.store, FILE, (inode) => (inode.links = 3)));
+  volume.store.commit();
+  const { inodes, entries } = new Survey(volume.store, volume.fs.getattr(ROOT).ctime).again([]);
+  expect([inodes.number, entries.inode]).toEqual([
+    [ROOT, OUTER, INNER, FILE],
+    [OUTER, INNER, FILE],
+  ]);
+  expect(volume.check().problems).toMatchObject([{ message: 'it counts 3 links, and has 1', files: [`/${IN_PLACE}`] }]);
 });
 
 test('a damaged branch loses nothing', () => {

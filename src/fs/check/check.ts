@@ -65,14 +65,18 @@ export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }:
   const storeWork = workOfCheck(store.engine);
   const totalWork = storeWork + store.engine.index.tree.cellBytes;
   const storeProblems = checkStore(store, { onProgress: (done) => onProgress(done, totalWork) }).problems;
-  const surveyWith = (keepsRows: boolean) =>
-    new Survey(store, timestampOf(now()), { keepsRows, onProgress: (done) => onProgress(storeWork + done, totalWork) });
-  // Only naming the files that are damaged takes memory for each file.
-  const quick = storeProblems.length === 0 ? surveyWith(false) : undefined;
+  const onSurveyed = (done: number) => onProgress(storeWork + done, totalWork);
+  const quick = new Survey(store, timestampOf(now()), { onProgress: onSurveyed });
   // Halfway through a restore, files and names need not fit each other.
   const isRestoring = store.engine.sharing.list.restoring !== 0;
-  const isSound = quick !== undefined && (isRestoring || (quick.findings.length === 0 && quick.sums.agree));
-  const survey = isSound ? quick : surveyWith(true);
+  const isSound = storeProblems.length === 0 && (isRestoring || quick.isSound);
+  for (const problem of storeProblems) {
+    if (problem.kind === 'block' || problem.kind === 'held') quick.sums.suspect(problem.object);
+    if (problem.kind !== 'index') continue;
+    const [first, last] = objectsOf(problem.keys);
+    quick.sums.suspect(first, Math.min(last, store.engine.counters.lastObject));
+  }
+  const survey = isSound ? quick : quick.again(store.engine.frees.objects, onSurveyed);
   const report: Report = {
     problems: [],
     files: survey.files,
@@ -163,7 +167,7 @@ function addIndexProblem(
   names: Names,
 ): void {
   const numbers = survey.inodes.number;
-  const [first, last] = [objectOfKey(keys.start[0]), objectOfKey(keys.end[0])];
+  const [first, last] = objectsOf(keys);
   const known = numbers.slice(lowerBound(numbers, first), lowerBound(numbers, last + 1));
   const missing = [ROOT, ...names.dangling.keys()].filter((number) => number >= first && number <= last);
   const touched = new Set([...known, ...missing].filter((number) => overlaps(keys, number, CellKind.Inode, 0xff)));
@@ -188,6 +192,10 @@ function addHiddenLosses({ losses }: Report, problems: readonly StoreProblem[], 
   const leaves = nodes.filter((node) => index.parts.table.find(node)?.group.level === 0);
   if (leaves.length === nodes.length || countDamagedLeaves(index) <= leaves.length) return;
   losses.push({ file: null, message: 'index leaves under a damaged branch were lost; any directory may lack entries' });
+}
+
+function objectsOf({ start, end }: KeyRange): [first: number, last: number] {
+  return [objectOfKey(start[0]), objectOfKey(end[0])];
 }
 
 function overlaps({ start, end }: KeyRange, object: number, firstKind: number, lastKind: number): boolean {

@@ -1,6 +1,6 @@
 // Tells whether names and inodes agree, in constant memory. Each entry adds a hash of what it claims, and each inode
 // takes away the hashes of the entries that it expects, so the sums come to nothing unless something is wrong.
-// It cannot say what: that takes `Names`, and a row for every file.
+// Inodes share the sums by their numbers, so a sum that is off names a few suspects. To say more takes `Names`.
 import { unlessDamaged } from '../../base/errors.js';
 import type { ObjectStore } from '../../store/contract.js';
 import { CellKind, ROOT } from '../cells.js';
@@ -10,6 +10,7 @@ import { readInodeCount } from '../inode-table.js';
 const SEEDS = [0x9e3779b9, 0x7f4a7c15, 0x243f6a88];
 /** A directory that is deeper than this is left to the full check. */
 const MAX_CLIMB = 4096;
+const MAX_SHARES = 65_521;
 
 function mix(hash: number, word: number): number {
   hash = Math.imul(hash ^ word, 0x85ebca6b);
@@ -24,7 +25,9 @@ function mixNumber(hash: number, value: number): number {
 export class NameSums {
   readonly #store: ObjectStore;
   readonly #orphans: ReadonlySet<number>;
-  readonly #sums = new Int32Array(SEEDS.length);
+  readonly #sums: Int32Array;
+  /** By share: whether it is suspect whatever its sums. */
+  readonly #marks: Uint8Array;
   #isSound = true;
   #inodeCount = 0;
   #orphanCount = 0;
@@ -33,7 +36,9 @@ export class NameSums {
   #subdirectories = 0;
 
   /** The orphans are known before any inode comes. */
-  constructor(store: ObjectStore, orphans: ReadonlySet<number>) {
+  constructor(store: ObjectStore, orphans: ReadonlySet<number>, lastInode: number) {
+    this.#marks = new Uint8Array(Math.min(MAX_SHARES, lastInode + 1));
+    this.#sums = new Int32Array(this.#marks.length * SEEDS.length);
     this.#store = store;
     this.#orphans = orphans;
   }
@@ -48,6 +53,16 @@ export class NameSums {
     return this.#isSound && isCounted && this.#sums.every((sum) => sum === 0);
   }
 
+  isSuspect(inode: number): boolean {
+    const share = inode % this.#marks.length;
+    return this.#marks[share] === 1 || SEEDS.some((_, lane) => this.#sums[share * SEEDS.length + lane] !== 0);
+  }
+
+  suspect(first: number, last = first): void {
+    const marks = this.#marks;
+    for (let inode = first; inode <= last && inode < first + marks.length; inode++) marks[inode % marks.length] = 1;
+  }
+
   addEntry(directory: number, inode: number, type: number): void {
     this.#entries++;
     if (type === FileType.Directory) this.#subdirectories++;
@@ -57,7 +72,10 @@ export class NameSums {
   /** After its entries. */
   addInode(inode: Inode): void {
     this.#inodeCount++;
-    this.#isSound &&= this.#accepts(inode);
+    if (!this.#accepts(inode)) {
+      this.#isSound = false;
+      this.suspect(inode.number);
+    }
     this.#entries = this.#subdirectories = 0;
   }
 
@@ -91,7 +109,7 @@ export class NameSums {
       const hash = mix(mixNumber(SEEDS[lane]!, inode), type);
       // An odd hash shows any difference in the count.
       const odd = (type === FileType.Directory ? mixNumber(hash, directory) : hash) | 1;
-      this.#sums[lane]! += Math.imul(odd, times);
+      this.#sums[(inode % this.#marks.length) * SEEDS.length + lane]! += Math.imul(odd, times);
     }
   }
 }

@@ -8,7 +8,7 @@ import { FileType } from '../inode.js';
 import { putInodeCount, readInodeCount } from '../inode-table.js';
 import { type Finding, Stage } from './finding.js';
 import { adopt, editInode, LOST_AND_FOUND } from './mending.js';
-import { lowerBound, type Survey } from './survey.js';
+import type { Survey } from './survey.js';
 
 /** A path names at most this many directories above its end. */
 const MAX_PATH_DEPTH = 256;
@@ -37,7 +37,10 @@ export class Names {
     this.#checkVolume();
   }
 
-  /** From the root if it can be; else it starts with the number of an inode whose name is not known. */
+  /**
+   * For an inode that the survey was asked for, or has found fault with. It is from the root if it can be; else it
+   * starts with the number of an inode whose name is not known.
+   */
   pathOf(number: number): string {
     let path = '';
     for (let depth = 0; number !== ROOT; depth++) {
@@ -92,7 +95,7 @@ export class Names {
       this.findings.push({ stage, inode: number, message, mend, loss });
 
     if (this.#nameCounts[row] === 0 && number !== ROOT) {
-      if (inodes.links[row]! > 0 || entries.directory[lowerBound(entries.directory, number)] === number) {
+      if (inodes.links[row]! > 0 || inodes.entries[row]! > 0) {
         const loss = `its name was lost; it is now in /${LOST_AND_FOUND}`;
         found(Stage.Names, 'it has no name', (store) => adopt(store, number, now), loss);
       } else if (!orphans.has(number)) {
@@ -131,7 +134,8 @@ export class Names {
   }
 
   #checkVolume(): void {
-    const { inodes, orphans } = this.#survey;
+    const { directories, files, inodes, orphans } = this.#survey;
+    const inodeCount = files + directories;
     const found = (message: string, mend: Finding['mend']) =>
       this.findings.push({ stage: Stage.Counts, inode: VOLUME, message, mend });
     for (const number of orphans) {
@@ -139,11 +143,10 @@ export class Names {
       if (inodes.links[row] === 0 && this.#nameCounts[row] === 0) continue;
       found(`inode ${number} is wrongly listed to be freed`, (store) => store.delete(VOLUME, CellKind.Orphan, number));
     }
-    const mend = (store: ObjectStore) => putInodeCount(store, inodes.number.length);
+    const mend = (store: ObjectStore) => putInodeCount(store, inodeCount);
     try {
       const count = readInodeCount(this.#store);
-      if (count !== inodes.number.length)
-        found(`the volume counts ${count} inodes, and has ${inodes.number.length}`, mend);
+      if (count !== inodeCount) found(`the volume counts ${count} inodes, and has ${inodeCount}`, mend);
     } catch (error) {
       if (!(error instanceof Damage)) throw error;
       found(error.message, mend);

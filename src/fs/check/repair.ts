@@ -50,7 +50,7 @@ export function repairVolume(device: ZonedDevice, report: check.Report, options:
 function mendSnapshots(store: Store, report: check.Report, { now, onLoss }: RepairOptions): void {
   const objects = giveUpDamagedLayers(store);
   if (store.engine.sharing.list.count === 0) return;
-  const names = objects.size > 0 ? new Names(store, new Survey(store, timestampOf(now()))) : undefined;
+  const names = objects.size > 0 ? new Names(store, new Survey(store, timestampOf(now())).again(objects)) : undefined;
   for (const object of objects) {
     onLoss({
       file: names!.pathOf(object),
@@ -79,7 +79,7 @@ function discardBadBlocks(store: Store, report: check.Report | undefined, option
   const isComplete = report?.problems.every(({ kind }) => kind !== 'index' && kind !== 'accounts');
   const runs = isComplete ? report!.badBlocks : check.joinBadBlocks(checkStore(store, { onProgress }).problems);
   if (runs.length === 0) return discarded;
-  const names = new Names(store, new Survey(store, timestampOf(options.now())));
+  const names = new Names(store, new Survey(store, timestampOf(options.now())).again(runs.map(({ inode }) => inode)));
   for (const bad of runs) {
     const { inode, firstBlock, endBlock } = bad;
     options.onLoss({ file: names.pathOf(inode), message: `${check.describeBlocks(bad)} were lost, and read as zeros` });
@@ -92,9 +92,12 @@ function discardBadBlocks(store: Store, report: check.Report | undefined, option
 
 /** Returns false if there is nothing to mend. */
 function mendLowestStage(store: Store, discarded: Map<number, number>, { now, onLoss }: RepairOptions): boolean {
-  const survey = new Survey(store, timestampOf(now()));
+  const quick = new Survey(store, timestampOf(now()));
+  if (quick.unread === undefined && quick.isSound) return false;
+  const survey = quick.again([]);
   // What was not read would look missing.
-  if (survey.unread !== undefined) throw new Damage(survey.unread);
+  const unread = quick.unread ?? survey.unread;
+  if (unread !== undefined) throw new Damage(unread);
   const names = new Names(store, survey);
   const findings = [...survey.findings, ...names.findings];
   const stage = findings.reduce((lowest, finding) => Math.min(lowest, finding.stage), Infinity);

@@ -1,5 +1,5 @@
 // One pass over the index, which checks each object by itself and notes what the check of names needs.
-// That is a few sums, and if asked columns of numbers too, some tens of bytes a file. No name is kept.
+// That is some sums. A second pass adds rows of numbers for the directories, and for the files that the first suspects.
 import { Damage, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { checkIndex } from '../../index/check.js';
@@ -36,16 +36,22 @@ class Subject {
 }
 
 export interface SurveyOptions {
-  /** Without rows, it cannot be handed to `Names`. */
-  readonly keepsRows?: boolean;
+  /** The sums of a first pass. Without them it keeps no rows, and cannot be handed to `Names`. */
+  readonly suspects?: NameSums;
   /** Counts the bytes of the cells that have been read. */
-  readonly onProgress?: (cellBytes: number) => void;
+  readonly onProgress?: ((cellBytes: number) => void) | undefined;
 }
 
 export class Survey {
   readonly findings: Finding[] = [];
   /** In order of number. */
-  readonly inodes = { number: [] as number[], type: [] as number[], links: [] as number[], parent: [] as number[] };
+  readonly inodes = {
+    number: [] as number[],
+    type: [] as number[],
+    links: [] as number[],
+    parent: [] as number[],
+    entries: [] as number[],
+  };
   /** In order of directory. */
   readonly entries = {
     directory: [] as number[],
@@ -70,12 +76,12 @@ export class Survey {
   #bucket: Buffer[] = [];
   #lastPosition = 0;
   #hasRoot = false;
-  readonly #keepsRows: boolean;
+  readonly #suspects: NameSums | undefined;
 
-  constructor(store: Store, now: Timestamp, { keepsRows = true, onProgress }: SurveyOptions = {}) {
+  constructor(store: Store, now: Timestamp, { suspects, onProgress }: SurveyOptions = {}) {
     this.#store = store;
-    this.#keepsRows = keepsRows;
-    this.sums = new NameSums(store, this.orphans);
+    this.#suspects = suspects;
+    this.sums = new NameSums(store, this.orphans, store.engine.counters.lastObject);
     this.#directories = new Directories(store);
     this.now = now;
     checkIndex(store.engine.index, {
@@ -87,6 +93,17 @@ export class Survey {
     if (this.#hasRoot || this.findings.some(({ inode }) => inode === ROOT)) return;
     this.#subject = new Subject(ROOT);
     this.#finish();
+  }
+
+  get isSound(): boolean {
+    return this.findings.length === 0 && this.sums.agree;
+  }
+
+  /** A second pass. It has rows for these inodes too. */
+  again(wanted: Iterable<number>, onProgress?: SurveyOptions['onProgress']): Survey {
+    const { sums } = this;
+    for (const inode of [...wanted, ...this.orphans, ...this.findings.map(({ inode }) => inode)]) sums.suspect(inode);
+    return new Survey(this.#store, this.now, { suspects: sums, onProgress });
   }
 
   /** An inode's row, or -1. */
@@ -148,7 +165,7 @@ export class Survey {
     subject.entries++;
     this.#lastPosition = position;
     this.sums.addEntry(subject.number, inode, type);
-    if (!this.#keepsRows) return;
+    if (!this.#keepsRow(inode, type)) return;
     entries.directory.push(subject.number);
     entries.position.push(position);
     entries.inode.push(inode);
@@ -183,11 +200,16 @@ export class Survey {
     this.#checkBlocks(inode);
     this.#checkTarget(inode);
     this.#checkXattrs(inode);
-    if (!this.#keepsRows) return;
+    if (!this.#keepsRow(number, inode.type)) return;
     this.inodes.number.push(number);
     this.inodes.type.push(inode.type);
     this.inodes.links.push(inode.links);
     this.inodes.parent.push(inode.parent);
+    this.inodes.entries.push(this.#subject.entries);
+  }
+
+  #keepsRow(inode: number, type: number): boolean {
+    return this.#suspects !== undefined && (type === FileType.Directory || this.#suspects.isSuspect(inode));
   }
 
   /** Makes an inode for what has outlived its own. */
