@@ -24,6 +24,12 @@ function peakMemoryMib(): number {
   return process.resourceUsage().maxRSS / 1024;
 }
 
+function busyMsOf(work: () => unknown): number {
+  const clock = new BusyClock();
+  clock.time(work);
+  return clock.longestMs;
+}
+
 function mount(device: MetadataDevice) {
   const onProblem = (message: string) => {
     throw new Error(message);
@@ -101,10 +107,14 @@ function write(folder: string) {
 function mountAgain(folder: string) {
   const device = MetadataDevice.open(folder);
   const clock = new BusyClock();
-  clock.time(() => mount(device));
+  let mounted!: ReturnType<typeof mount>;
+  clock.time(() => (mounted = mount(device)));
   const memoryMib = peakMemoryMib();
+  const { filesystem, store } = mounted;
+  const seekMs = busyMsOf(() => filesystem.seek(device.scatter.plan.object, 0, 'hole'));
+  const statsMs = busyMsOf(() => [store.stats(), filesystem.statfs()]);
   device.release();
-  return { mountMs: clock.longestMs, mountWallMs: clock.longestWallMs, memoryMib };
+  return { mountMs: clock.longestMs, mountWallMs: clock.longestWallMs, memoryMib, seekMs, statsMs };
 }
 
 const STAGES = { age, write, mount: mountAgain };

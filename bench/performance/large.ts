@@ -59,8 +59,23 @@ function measureMount(parent: string, size: string) {
   }
 }
 
+/** That takes minutes, so a copy of the image is kept in the folder `layouts`, if there is one, for later runs. */
+function fillWithFiles(image: string, count: number, layouts: string | undefined): void {
+  const kept = layouts && join(layouts, `${count}-files.img`);
+  const copy = (from: string, to: string) => {
+    run('cp', ['--sparse=always', from, to]);
+    run('sync', [to]);
+  };
+  if (kept && fs.existsSync(kept)) return copy(kept, image);
+  runScript('many-files', image, String(count));
+  if (!kept) return;
+  fs.mkdirSync(layouts, { recursive: true });
+  copy(image, `${kept}.part`);
+  fs.renameSync(`${kept}.part`, kept);
+}
+
 /** What one more file costs in a directory of each size. Entries lie by hash, so any names reach all of it. */
-export function measureFiles({ parent }: { parent: string }) {
+export function measureFiles({ parent, layouts }: { parent: string; layouts: string | undefined }) {
   return FILE_COUNTS.map((count) => {
     say(`A directory of ${figure(count)} files`);
     const volume = new Volume({ size: '16G', parent });
@@ -71,7 +86,7 @@ export function measureFiles({ parent }: { parent: string }) {
       return (1000 * millisecondsOf(workOnAll)) / SAMPLED_FILES;
     };
     try {
-      runScript('many-files', volume.image, String(count));
+      fillWithFiles(volume.image, count, layouts);
       const mountMs = millisecondsOf(() => volume.mount());
       const create = microsecondsEach((path) => fs.closeSync(fs.openSync(path, 'w')), 'new', 0);
       const stat = microsecondsEach(fs.statSync, 'file', count / 2);
@@ -120,6 +135,8 @@ export function printDrives({ engine, mount }: ReturnType<typeof measureDrives>)
     ['peak RSS, MiB', 'memoryMib'],
     ['mount after a kill, ms', 'mountMs'],
     ['longest stall, ms', 'stallMs'],
+    ['SEEK_HOLE through the file, ms', 'seekMs'],
+    ['stats and statfs, ms', 'statsMs'],
     ['index and journal, % of the bytes written', 'overheadPercent'],
   ]);
   print('A mount', mount, [

@@ -11,28 +11,29 @@ import { figure, median, printTable } from '../lib/table.js';
 import { varve, Volume, withVolume } from '../lib/volume.js';
 
 const FILES = 1_000_000;
+const SAMPLED_FILES = FILES / 10;
 const FILE_MIB = 16 * 1024;
 const WATCH_DELETE_MS = 5000;
 
 function measureDirectory(parent: string, count: number) {
   say(`A directory of ${figure(count)} files`);
   return withVolume({ size: '4G', parent }, (volume) => {
-    const microsecondsEach = (work: () => void) => (1000 * millisecondsOf(work)) / count;
-    const forEachFile = (work: (path: string) => void) =>
-      microsecondsEach(() => {
-        for (let file = 0; file < count; file++) work(join(volume.directory, `file-${file}`));
+    const microsecondsEach = (files: number, work: () => void) => (1000 * millisecondsOf(work)) / files;
+    const forFiles = (files: number, work: (path: string) => void) =>
+      microsecondsEach(files, () => {
+        for (let file = 0; file < files; file++) work(join(volume.directory, `file-${file}`));
       });
-    const create = forEachFile((path) => fs.closeSync(fs.openSync(path, 'w')));
+    const create = forFiles(count, (path) => fs.closeSync(fs.openSync(path, 'w')));
     const directory = fs.openSync(volume.directory, 'r');
     fs.fsyncSync(directory);
     fs.closeSync(directory);
     const createMemoryMib = peakMemoryMib(volume);
     const mountMs = killAndMount(volume);
-    const stat = forEachFile((path) => fs.statSync(path));
-    const list = microsecondsEach(() => {
+    const stat = forFiles(SAMPLED_FILES, (path) => fs.statSync(path));
+    const list = microsecondsEach(count, () => {
       if (fs.readdirSync(volume.directory).length !== count) throw new Error('The listing is incomplete.');
     });
-    const remove = forEachFile((path) => fs.unlinkSync(path));
+    const remove = forFiles(SAMPLED_FILES, (path) => fs.unlinkSync(path));
     return { create, stat, list, remove, mountMs, memoryMib: Math.max(createMemoryMib, peakMemoryMib(volume)) };
   });
 }
@@ -66,7 +67,7 @@ function measureFile(parent: string, sizeMib: number) {
   say(`A file of ${figure(sizeMib)} MiB, written at random`);
   return withVolume({ size: '24G', parent }, async (volume) => {
     const job = { filename: 'file', size: `${sizeMib}m`, fallocate: 'none', rw: 'randwrite', bs: '4k', end_fsync: 1 };
-    warmMemory(`${volume.image}.zeros`);
+    if (sizeMib === FILE_MIB) warmMemory(`${volume.image}.zeros`);
     const write = 1e6 / fio(volume.directory, job).write.iops;
     const memoryMib = peakMemoryMib(volume);
     const mountMs = killAndMount(volume);
