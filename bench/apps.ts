@@ -1,4 +1,6 @@
-// npm run bench:apps [-- [LOAD]… [--variant N] [-o OPTIONS] [--peers NAMES] [--no-ext4] [--no-policies] [--json] [--dir FOLDER]]
+// npm run bench:apps [-- [LOAD]… [--variant N] [-o OPTIONS] [--peers NAMES] [--no-ext4] [--no-policies]
+//   [--chart FILE.svg] [--json] [--dir FOLDER]]
+import { writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
@@ -6,6 +8,7 @@ import { MIB } from '../dist/base/size.js';
 import { CAUSES, formatAmplification } from '../dist/cli/inspect/causes.js';
 import { say } from '../scripts/lib/run.js';
 import { installSystemPackages } from '../scripts/lib/setup.js';
+import { chartOf } from './apps/chart.js';
 import { pgbench, sqlite } from './apps/databases.js';
 import { append, fsync, mail, postmarkAged, postmarkBig, postmarkSmall, untar } from './apps/files.js';
 import { lifetimes } from './apps/lifetimes.js';
@@ -85,6 +88,7 @@ const { values, positionals } = parseArgs({
     peers: { type: 'string', default: 'ext4' },
     'no-ext4': { type: 'boolean' },
     'no-policies': { type: 'boolean' },
+    chart: { type: 'string' },
     json: { type: 'boolean' },
     dir: { type: 'string', default: tmpdir() },
   },
@@ -134,3 +138,10 @@ if (values.json)
     ),
   );
 else print(results);
+if (values.chart !== undefined) {
+  const panels = results.map(({ name, writes, peerBytes }) => ({
+    name,
+    bytes: { varve: writes.deviceBytes, ...peerBytes },
+  }));
+  writeFileSync(userPath(values.chart), chartOf(panels));
+}
