@@ -28,7 +28,7 @@ export function checkFuseDevice(): void {
 }
 
 /** Keeps a comma in a value from starting another option. */
-export function escapeOption(value: string): string {
+function escapeOption(value: string): string {
   return value.replace(/[\\,]/g, '\\$&');
 }
 

@@ -10,7 +10,7 @@ import { tableBlocksOf } from './image-table.js';
 
 export const LAYOUT_VERSION = 2;
 /** Where a new image's zones start. A whole MiB suits the host's extents and pages. */
-export const DATA_POSITION = MIB;
+const DATA_POSITION = MIB;
 export const FRONT_HEADER_POSITIONS = [0, BLOCK_BYTES];
 export const TABLE_POSITION = 2 * BLOCK_BYTES;
 /** In the table's first gap. */

@@ -6,7 +6,7 @@ const REDRAW_INTERVAL_MS = 100;
 /** An estimate from less than this would jump about. */
 const LEAST_ESTIMATE_MS = 2000;
 
-export function formatTimeLeft(ms: number): string {
+function formatTimeLeft(ms: number): string {
   const [seconds, minutes] = [Math.ceil(ms / 1000), Math.round(ms / 60_000)];
   if (seconds < 90) return `${seconds} s left`;
   return minutes < 90 ? `${minutes} min left` : `${Math.floor(minutes / 60)} h ${minutes % 60} min left`;

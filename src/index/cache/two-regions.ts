@@ -5,7 +5,7 @@ import { NO_SLOT, PageLists } from './page-lists.js';
 
 const WORKING = 0;
 const SUNK_CLEAN = 1;
-export const SUNK_DIRTY = 2;
+const SUNK_DIRTY = 2;
 /** Both papers' setting. */
 const WORKING_SHARE = 0.5;
 

@@ -47,7 +47,7 @@ function longestStretch(pages: readonly number[], takes: (start: number, next: n
   return pages.slice(bestStart, bestStart + bestLength);
 }
 
-export const DECOMPOSITORS = { sequential, partitioned, ordered, focused } satisfies Record<string, Decompositor>;
+const DECOMPOSITORS = { sequential, partitioned, ordered, focused } satisfies Record<string, Decompositor>;
 
 export type GoodPattern = keyof typeof DECOMPOSITORS;
 
