@@ -37,7 +37,7 @@ function overwrite(volume: Volume, distribution: string) {
 
 export function printMount(rows: ReturnType<typeof overwrite>[]): void {
   printTable(
-    ['Through a mount', 'Data blocks alone', 'Every byte', 'Index, journal, other'],
+    ['Through a mount', 'Data blocks alone', 'Every byte', 'Index, journal, padding'],
     rows.map(({ distribution, dataAmplification, writeAmplification, overheadShare }) => [
       distribution,
       dataAmplification.toFixed(3),

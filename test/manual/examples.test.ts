@@ -22,6 +22,7 @@ const figures = (output, name) =>
 /** What a page says of its examples' output. */
 const CLAIMS = {
   'docs/library.md': (output) => expect(output).toContain('2 extents'),
+  'docs/replay.md': (output) => expect(output).toContain(blocksOf('docs/replay.md', 'text')[0]),
   'docs/walkthrough.md'(output) {
     const [usual, plain] = figures(output, 'Write amplification');
     expect(plain).toBeGreaterThan(1.1 * usual);

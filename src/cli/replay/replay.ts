@@ -106,7 +106,7 @@ function printResult({ volumes, workingSetBlocks, trigger, rows }: ReplayResult,
   const written = `${formatSize(userBlocks * BLOCK_BYTES)} written over ${formatSize(workingSetBlocks * BLOCK_BYTES)}`;
   print(`${written} in ${countOf(volumes, 'volumes')}; ${settings}\n`);
   const most = Math.max(...rows.map((row) => row.writeAmplification));
-  const extras = deviceBytes === undefined ? [] : ['Index', 'Journal', 'Other', ...Object.keys(TIMING_COLUMNS)];
+  const extras = deviceBytes === undefined ? [] : ['Index', 'Journal', 'Padding', ...Object.keys(TIMING_COLUMNS)];
   const cells = rows.map((row) => [
     row.placement,
     row.victim,
