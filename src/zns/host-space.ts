@@ -1,13 +1,17 @@
 // What an image takes of its host. Zones that stay empty go back to the host, and a reserve is held, so that a volume
 // whose host has filled up can still be mounted and have files deleted. Safety depends on one thing here: space past
 // a pointer is given up only while that pointer is durable.
-import { BLOCK_BYTES, KIB, MIB } from '../base/size.js';
+import { BLOCK_BYTES, GIB, KIB, MIB } from '../base/size.js';
 import type { HostFile } from './host-file.js';
 import type { ImageLayout } from './image-layout.js';
 
 /** The engine takes the zone that it freed last, so this much is kept for it, and the rest is kept a little while. */
 const KEPT_BYTES = 8 * MIB;
 const KEPT_MS = 2000;
+/** Space that the host still holds is written up to twice as fast. So a host with this many times as much free waits longer. */
+const ROOMY_FACTOR = 16;
+const ROOMY_BYTES = 4 * GIB;
+const ROOMY_KEPT_MS = 60_000;
 const STEP_BYTES = 16 * MIB;
 /** The reserve is this share of what the image takes, if its place in the file is that large. */
 const RESERVE_SHARE = 1 / 8;
@@ -30,6 +34,7 @@ export class HostSpace {
   /** Empty zones that the host still holds, each with the time of its reset, oldest first. */
   readonly #emptied = new Map<number, number>();
   #nowMs = 0;
+  #host = { atMs: -Infinity, freeBytes: 0 };
   #reservedBytes = 0;
   /** Bytes to be written before the reserve is looked at again. */
   #bytesUntilReview = 0;
@@ -57,6 +62,7 @@ export class HostSpace {
     for (const [zone, resetMs] of this.#emptied) {
       if (this.#emptied.size * zoneBytes <= KEPT_BYTES) break;
       if (resetMs + keptMs > nowMs) return resetMs + keptMs - nowMs;
+      if (keptMs > 0 && resetMs + ROOMY_KEPT_MS > nowMs && this.#isHostRoomy()) return KEPT_MS;
       if (shedBytes >= STEP_BYTES) return 0;
       this.#emptied.delete(zone);
       this.#user.settle(zone);
@@ -116,6 +122,12 @@ export class HostSpace {
     this.#hasDrawn = true;
     this.#reservedBytes = 0;
     if (keptBytes < reserveBytes) this.#file.punch(zonesEnd + keptBytes, reserveBytes - keptBytes);
+  }
+
+  #isHostRoomy(): boolean {
+    if (Math.abs(this.#nowMs - this.#host.atMs) >= KEPT_MS)
+      this.#host = { atMs: this.#nowMs, freeBytes: this.#file.freeBytes() };
+    return this.#host.freeBytes > Math.max(ROOMY_BYTES, ROOMY_FACTOR * this.#emptied.size * this.#zoneBytes());
   }
 
   #wantedReserveBytes(): number {

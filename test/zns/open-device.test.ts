@@ -1,10 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { checksum } from '../../src/base/checksum.js';
 import { UserError } from '../../src/base/errors.js';
 import { MIB } from '../../src/base/size.js';
+import { DiskFile } from '../../src/zns/host-file.js';
 import { Header } from '../../src/zns/image-header.js';
 import { DeviceInUse, formatDevice, openDevice } from '../../src/zns/open-device.js';
 import { scratchFolder } from '../scratch.js';
@@ -207,7 +208,12 @@ it('trimming gives the space under empty zones back to the host', () => {
   expect(holds(path, 2 * 256, pattern(256, 2))).toBe(true);
 });
 
-it('zones that stay empty go back to the host in steps, but for a few that will be used next', () => {
+it.each([
+  ['small', 2 ** 30, 7000],
+  ['roomy', 2 ** 40, 65_000],
+])('empty zones go back to a %s host in steps, but for a few that will be used next', (_host, freeBytes, dueMs) => {
+  const spy = vi.spyOn(DiskFile.prototype, 'freeBytes').mockReturnValue(freeBytes);
+  onTestFinished(() => spy.mockRestore());
   const { path } = image({ ...SMALL, zoneCount: 48, zoneSizeBlocks: 256, zoneCapacityBlocks: 256 });
   const takenMib = () => Math.round((fs.statSync(path).blocks * 512) / MIB);
   const device = openDevice(path);
@@ -218,8 +224,9 @@ it('zones that stay empty go back to the host in steps, but for a few that will 
   for (let zone = 1; zone <= 40; zone++) device.reset(zone);
   device.append(1, kept);
   expect([device.shed(5500), takenMib()]).toEqual([1500, full]);
-  expect([device.shed(7000), takenMib()]).toEqual([0, full - 16]);
-  expect([device.shed(7000), takenMib() < 12]).toEqual([Infinity, true]);
+  expect([device.shed(dueMs - 1) > 0, takenMib()]).toEqual([true, full]);
+  expect([device.shed(dueMs), takenMib()]).toEqual([0, full - 16]);
+  expect([device.shed(dueMs), takenMib() < 12]).toEqual([Infinity, true]);
   device.release();
   expect(holds(path, 256, kept)).toBe(true);
 });
