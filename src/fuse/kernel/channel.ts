@@ -20,6 +20,8 @@ export class Channel {
   readonly #read = libc().library.func('long read(int, void *, size_t)');
   readonly #write = libc().library.func('long write(int, const void *, size_t)');
   readonly #poll = libc().library.func('int poll(void *, unsigned long, int)');
+  /** Lets another task that wants this processor go first. */
+  readonly giveWay = libc().library.func('int sched_yield()') as () => void;
   readonly #descriptor: number;
   readonly #alarm = libc().library.func('int eventfd(unsigned int, int)')(0, O_CLOEXEC) as number;
   /** Three of `struct pollfd`. The last is for `wait`. */

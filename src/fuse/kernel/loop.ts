@@ -83,6 +83,7 @@ export class RequestLoop {
     const dispatcher = this.#dispatcher;
     const { commits, exchange, waits } = dispatcher;
     const { request } = exchange;
+    if (now > commits.overdueAtMs) this.#channel.giveWay();
     if (waits.notices > 0 || dispatcher.hasBacklog) return this.#channel.receive(request);
     if (this.#mayPoll && --this.#pollsToSkip < 0) {
       do {
@@ -91,6 +92,7 @@ export class RequestLoop {
           this.#pollsToSkip = this.#backoff = 0;
           return length;
         }
+        if (now > commits.overdueAtMs) this.#channel.giveWay();
       } while (performance.now() < now + POLL_MS);
       this.#pollsToSkip = this.#backoff;
       this.#backoff = Math.min(2 * this.#backoff + 1, MOST_SKIPPED_POLLS);

@@ -1,5 +1,6 @@
 // Replies that wait for a commit. All that have gathered by the time that the kernel's queue runs empty share one.
 // A reply is released only by a commit that began after its request was served, and is told if that commit failed.
+import { performance } from 'node:perf_hooks';
 import { ROOT } from '../../fs/filesystem.js';
 import type { PostedFlush } from '../../zns/device.js';
 import type { Volume } from '../volume.js';
@@ -8,6 +9,8 @@ import type { Volume } from '../volume.js';
 export const MOST_GATHERED_REQUESTS = 128;
 /** So many commits are posted after the last that kept somebody else waiting. Posting slows a lone writer. */
 const POSTED_COMMITS = 16;
+/** The kernel carries out a posted flush on the daemon's own processor. A busy daemon keeps it from that no longer than this. */
+const FLUSH_PATIENCE_MS = 1;
 
 /** Takes 0, or a negated errno. */
 type Release = (error: number) => void;
@@ -17,7 +20,7 @@ export class SharedCommits {
   readonly #hasRequest: () => boolean;
   #gathered: Release[] = [];
   #requests = 0;
-  #inFlight: { readonly flush: PostedFlush; readonly releases: Release[] } | undefined;
+  #inFlight: { readonly flush: PostedFlush; readonly releases: Release[]; readonly postedMs: number } | undefined;
   #commitsToPost = 0;
 
   /** `hasRequest` tells whether the kernel has one queued. */
@@ -29,6 +32,11 @@ export class SharedCommits {
   /** The flush that is out while other requests are served. */
   get flush(): PostedFlush | undefined {
     return this.#inFlight?.flush;
+  }
+
+  /** From when on the flush that is out should have the processor first. */
+  get overdueAtMs(): number {
+    return (this.#inFlight?.postedMs ?? Infinity) + FLUSH_PATIENCE_MS;
   }
 
   /** Whether commits have lately kept nobody but their own caller waiting. */
@@ -73,7 +81,7 @@ export class SharedCommits {
     const error = this.#errorOf(() => {
       if (this.isAlone) return store.commit();
       const flush = store.postCommit();
-      if (flush !== undefined) this.#inFlight = { flush, releases };
+      if (flush !== undefined) this.#inFlight = { flush, releases, postedMs: performance.now() };
       this.#commitsToPost--;
     });
     if (this.#inFlight !== undefined) return;
