@@ -171,6 +171,8 @@ export class Store extends Session implements ObjectStore {
   #drain(object: number, firstBlock: number, endBlock: number): void {
     const { buffer, drain } = this.engine;
     const waiting = this.writable ? buffer.chunksIn(object, firstBlock, endBlock) : [];
-    for (const chunk of waiting.sort((one, other) => one.start - other.start)) this.guard(() => drain.step(chunk));
+    for (const chunk of waiting.sort((one, other) => one.start - other.start)) {
+      while (chunk.bits !== 0) this.guard(() => drain.step(chunk));
+    }
   }
 }

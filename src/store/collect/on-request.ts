@@ -25,7 +25,7 @@ export function* collectNow(parts: Parts, progress: CollectionProgress): Generat
   const copiedBytes = () => log.streams.reduce((sum, { writtenBytes }) => sum + writtenBytes, 0);
   while (upkeep.idle()) yield;
   // What waits may replace blocks, and those should not be copied.
-  for (let chunks = engine.buffer.chunkCount; chunks > 0 && upkeep.drainSome(); chunks--) yield;
+  for (let blocks = engine.buffer.blockCount; blocks > 0 && upkeep.drainSome(); blocks--) yield;
 
   committer.changed();
   for (const stream of log.streams) {

@@ -20,6 +20,11 @@ export function lowestBit(bits: number): number {
   return highestBit(bits & -bits);
 }
 
+/** The lowest position, and those that follow it without a gap. */
+export function firstRunOf(bits: number): number {
+  return bits & ~(bits + (bits & -bits));
+}
+
 export function positionsOf(bits: number): number[] {
   const positions: number[] = [];
   for (; bits !== 0; bits &= bits - 1) positions.push(lowestBit(bits));

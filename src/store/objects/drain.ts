@@ -6,7 +6,7 @@ import { BLOCK_BYTES } from '../../base/size.js';
 import { NEVER } from '../../log/placement/placement.js';
 import type { StreamWriter } from '../../log/stream-writer.js';
 import type { Engine } from '../engine.js';
-import { countBits, hasBit, lowestBit } from './bits.js';
+import { countBits, firstRunOf, hasBit, lowestBit } from './bits.js';
 import { Entry, State } from './entry.js';
 import { trimmedLength } from './pieces.js';
 import type { Slot, WaitingChunk } from './write-buffer.js';
@@ -37,10 +37,14 @@ export class Drain {
     this.#compresses = compresses;
   }
 
-  /** Sends on the waiting blocks of one chunk. If it fails, they stay, and can still be read. */
+  /**
+   * Sends on a chunk's first waiting blocks that lie together. Scattered ones go a step each, so that their records
+   * leave out the entries between them. If it fails, they stay, and can still be read.
+   */
   step(waiting: WaitingChunk = this.#engine.buffer.next()): void {
     const { buffer, frees, log, map, savings, sharing } = this.#engine;
-    const { start, bits, slots } = waiting;
+    const { start, slots } = waiting;
+    const bits = firstRunOf(waiting.bits);
     const { object } = waiting.file;
     this.#lentBits = sharing.loans.bitsOf(object, start);
     if (this.#compresses && waiting.file.traits.compresses && this.#engine.pieces.compressesAhead) this.#foresee();
@@ -67,6 +71,7 @@ export class Drain {
     }
     frees.forget(object, chunk, start, hidden);
     map.update(object, start, changed);
+    buffer.mapped(waiting, bits);
     buffer.remove(waiting, bits);
   }
 
