@@ -1,5 +1,5 @@
 // What `startDaemon` runs.
-import { closeSync, writeSync } from 'node:fs';
+import { writeSync } from 'node:fs';
 import { messageOf } from '../../base/errors.js';
 import { exitNow } from '../../base/exit.js';
 import { runDaemon } from './daemon.js';
@@ -18,10 +18,9 @@ function tell(descriptor: 1 | 2, line: string): void {
 }
 
 function onReady(): void {
-  inherited.forEach((descriptor) => closeSync(descriptor));
   tell(1, 'ready');
   // Not sooner: autofs lets only its own process group at a mount point that it is waiting for.
-  leaveCaller();
+  leaveCaller(inherited);
 }
 
 try {

@@ -46,11 +46,11 @@ export function inheritedDescriptors(): number[] {
     .filter((descriptor) => descriptor > 2 && isInherited(descriptor));
 }
 
-/** Leaves the command's session, and lets go of its output. */
-export function leaveCaller(): void {
+/** Leaves the command's session, and lets go of its output and of these. They stay taken, in case V8 logs to one. */
+export function leaveCaller(inherited: readonly number[]): void {
   const { library } = libc();
   library.func('int setsid()')();
   const nowhere = fs.openSync('/dev/null', 'r+');
-  for (const descriptor of [1, 2]) library.func('int dup2(int, int)')(nowhere, descriptor);
+  for (const descriptor of [...inherited, 1, 2]) library.func('int dup2(int, int)')(nowhere, descriptor);
   fs.closeSync(nowhere);
 }
