@@ -61,6 +61,21 @@ export const contract = {
     assert.equal(device.writtenBytes, 3 * BLOCK);
   },
 
+  'reads that were started early give what is there when they are made'(device) {
+    const start = startOf(device, 1);
+    const startAll = () => range(4).forEach((offset) => device.startRead?.(start + offset, 1));
+    const holdsEach = (data) =>
+      range(4).forEach((at) => holds(device, start + at, data.subarray(at * BLOCK, (at + 1) * BLOCK)));
+    device.write(start, pattern(2, 'a'));
+    startAll();
+    device.write(start + 2, pattern(2, 'b'));
+    holdsEach(Buffer.concat([pattern(2, 'a'), pattern(2, 'b')]));
+    startAll();
+    device.reset(1);
+    device.write(start, pattern(4, 'c'));
+    holdsEach(pattern(4, 'c'));
+  },
+
   'an append lands at the pointer'(device) {
     const last = device.geometry.zoneCount - 1;
     assert.equal(device.append(last, pattern(2, 'a')), startOf(device, last));
