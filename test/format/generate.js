@@ -6,13 +6,17 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { brotliCompressSync, constants } from 'node:zlib';
 import { Random } from '../../dist/base/random.js';
-import { AllocateFlag, Filesystem, FileType, ROOT } from '../../dist/fs/filesystem.js';
+import { AllocateFlag, FileFlag, FileType, ROOT } from '../../dist/fs/filesystem.js';
 import { formatFilesystem } from '../../dist/fs/format.js';
+import { SnapshotFilesystem } from '../../dist/fs/snapshots/snapshot-filesystem.js';
 import { GroupTable } from '../../dist/index/group-table.js';
 import { geometryOf } from '../../dist/library/geometry.js';
 import { Store } from '../../dist/store/store.js';
+import { readHeader } from '../../dist/zns/image-header.js';
+import { DiskFile } from '../../dist/zns/host-file.js';
+import { ImageTable } from '../../dist/zns/image-table.js';
 import { formatDevice, openDevice } from '../../dist/zns/open-device.js';
-import { EVENTS, listing, watchEvents } from './inventory.js';
+import { EVENTS, watchEvents, wholeListing } from './inventory.js';
 
 const OWNER = { uid: 1000, gid: 100 };
 const ACL = Buffer.from(
@@ -33,7 +37,7 @@ formatDevice(path, { geometry }, (device) =>
 );
 const device = openDevice(path);
 const store = Store.open(device, { now, cacheBytes: 2 ** 18 });
-const filesystem = new Filesystem(store, { now, atime: 'noatime' });
+const filesystem = new SnapshotFilesystem(store, { now, atime: 'noatime' });
 const seen = watchEvents(GroupTable);
 
 function file(name, contents = '', offset = 0, parent = ROOT) {
@@ -44,7 +48,7 @@ function file(name, contents = '', offset = 0, parent = ROOT) {
 }
 
 function makeEveryKindOfFile() {
-  const hello = file('hello.txt', 'Hello from format 1.\n');
+  const hello = file('hello.txt', 'Hello from an old release.\n');
   filesystem.link(hello, ROOT, bytes('hard link'));
   filesystem.setattr(file('not utf-8 \xff', 'x'), {
     mode: 0o4755,
@@ -61,6 +65,41 @@ function makeEveryKindOfFile() {
   filesystem.symlink(ROOT, bytes('long symlink'), bytes('folder/'.repeat(585)), OWNER);
   filesystem.mknod(ROOT, bytes('fifo'), FileType.Fifo | 0o600, 0, OWNER);
   filesystem.mknod(ROOT, bytes('device'), FileType.CharacterDevice | 0o600, 0x103, OWNER);
+}
+
+/** Pieces of each kind, and the file's clones, of which one has changed since. */
+function makeSharedFiles() {
+  const text = Array.from({ length: 4000 }, (_, line) => `line ${line}\n`).join('');
+  const mixed = file('mixed', text + '\0'.repeat(3 * 4096) + random.bytes(3 * 4096).toString('latin1'));
+  const { size } = filesystem.getattr(mixed);
+  const [clone, second] = [file('clone'), file('clone of clone')];
+  for (const [from, to] of [
+    [mixed, clone],
+    [clone, second],
+  ]) {
+    for (let at = 0; at < size;) at += filesystem.copyRange(from, at, to, at, size - at);
+  }
+  filesystem.createSnapshot(bytes('first'));
+  filesystem.write(mixed, 4096, bytes('changed in the source'));
+  filesystem.write(clone, 8192, bytes('changed in the clone'));
+  filesystem.unlink(ROOT, bytes('symlink'));
+  filesystem.setFileFlags(file('flagged', 'kept'), FileFlag.Immutable | FileFlag.NoCompression);
+  filesystem.createSnapshot(bytes('second'));
+}
+
+/** Synced appends leave a tail in the last run, and in time the journal's zone open-ended. */
+function trickle() {
+  const appended = file('appended');
+  const image = new DiskFile(fs.openSync(path));
+  const { layout, imageId } = readHeader(image, path);
+  const table = new ImageTable(image, layout, imageId);
+  for (let line = 0; line < 200; line++) {
+    filesystem.write(appended, 5 * line, bytes('line\n'));
+    store.commit();
+    table.read();
+    if (store.zones().some((_, zone) => table.isOpenEnded(zone))) return;
+  }
+  assert.fail('no zone was left open-ended');
 }
 
 function overwrite(inode, count) {
@@ -96,6 +135,7 @@ function churn(overwritten) {
 }
 
 makeEveryKindOfFile();
+makeSharedFiles();
 const overwritten = file('overwritten', 'o'.repeat(LOG_BLOCKS * 4096));
 const punched = file('punched', 'p'.repeat(1500 * 4096));
 overwrite(overwritten, 3 * LOG_BLOCKS);
@@ -106,11 +146,12 @@ filesystem.retain(file('orphan', 'open when the power went'));
 filesystem.unlink(ROOT, bytes('orphan'));
 filesystem.fallocate(punched, 4096, 1400 * 4096, AllocateFlag.PunchHole | AllocateFlag.KeepSize);
 filesystem.write(punched, 700 * 4096, bytes('written after the hole was made'));
-store.commit();
-const contents = listing(filesystem);
+trickle();
+const contents = wholeListing(filesystem);
+const image = fs.readFileSync(path);
 device.release();
 
 const stem = new URL(process.argv[2], import.meta.url).pathname;
 const params = { [constants.BROTLI_PARAM_QUALITY]: 9, [constants.BROTLI_PARAM_LGWIN]: 24 };
-fs.writeFileSync(`${stem}.img.br`, brotliCompressSync(fs.readFileSync(path), { params }), { flag: 'wx' });
+fs.writeFileSync(`${stem}.img.br`, brotliCompressSync(image, { params }), { flag: 'wx' });
 fs.writeFileSync(`${stem}.txt`, `${contents.join('\n')}\n`);

@@ -44,6 +44,16 @@ export function listing(filesystem, directory = 1) {
   return lines.sort();
 }
 
+/** With what format 2 added: birth times, flags and snapshots. */
+export function wholeListing(filesystem) {
+  const added = filesystem.readdir(1, 2, 256).map(({ inode }) => {
+    const { birth, fileFlags } = filesystem.getattr(inode);
+    return `inode ${inode} born ${birth.seconds}+${birth.nanoseconds} flags ${fileFlags}`;
+  });
+  const snapshots = filesystem.lookup(1, Buffer.from('.snapshots')).number;
+  return [...listing(filesystem), ...added, ...listing(filesystem, snapshots).map((line) => `.snapshots/${line}`)];
+}
+
 function contentsOf(filesystem, { number, mode, size }) {
   const type = mode >> 12;
   if (type === 0o04) return listing(filesystem, number).join('\n');
