@@ -1,7 +1,8 @@
 // A zoned device that keeps everything but file data, in a file for each zone. Any data block reads as `STORED_BLOCK`.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { checksum } from '../../dist/base/checksum.js';
+import { blockChecksum } from '../../dist/base/checksum.js';
+import { assert } from '../../dist/base/errors.js';
 import { Random } from '../../dist/base/random.js';
 import { BLOCK_BYTES } from '../../dist/base/size.js';
 import { summaryOffset } from '../../dist/log/summary.js';
@@ -12,18 +13,15 @@ import { Scatter, type ScatterPlan } from './scatter.js';
 const DATA_MARK = 0x61746164;
 const ZEROS = Buffer.alloc(BLOCK_BYTES);
 
-/** Blocks that end in their own CRC-32 all have the same one, so either passes for the other. */
-function dataBlock(seed: number): Buffer {
-  const block = Buffer.from(new Random(seed).bytes(BLOCK_BYTES));
-  block.writeUInt32LE(DATA_MARK, 0);
-  block.writeUInt32LE(DATA_MARK, 4);
-  block.writeUInt32LE(checksum(block.subarray(0, -4)), BLOCK_BYTES - 4);
-  return block;
-}
+/** Adding these bytes anywhere changes no CRC-32. */
+const CRC_POLYNOMIAL = [0x41, 0x06, 0x71, 0xdb, 0x01];
 
-export const STORED_BLOCK = dataBlock(1);
-/** It differs from what is read, so no write of it is skipped as unchanged. */
-export const FRESH_BLOCK = dataBlock(2);
+export const STORED_BLOCK = Buffer.from(new Random(1).bytes(BLOCK_BYTES));
+STORED_BLOCK.writeUInt32LE(DATA_MARK, 0);
+STORED_BLOCK.writeUInt32LE(DATA_MARK, 4);
+/** It differs from what is read, so no write of it is skipped as unchanged. But it has the same checksum. */
+export const FRESH_BLOCK = Buffer.from(STORED_BLOCK.map((byte, at) => byte ^ (CRC_POLYNOMIAL[at - 8] ?? 0)));
+assert(blockChecksum(FRESH_BLOCK) === blockChecksum(STORED_BLOCK), 'either block passes for the other');
 
 /** An aged zone is as `age` left it. */
 type DataKind = 'aged' | 'written';

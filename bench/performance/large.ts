@@ -11,7 +11,8 @@ import { Volume } from '../lib/volume.js';
 
 export const DEFAULT_SIZES = '100G,1T';
 const FILE_COUNTS = [1_000_000, 10_000_000];
-const SAMPLED_FILES = 100_000;
+const SAMPLED_FILES = 50_000;
+const FILES_PER_TURN = 2000;
 /** Of the volume's size. More would start the collector, which an aged image cannot serve. */
 const WRITTEN_SHARE = 1 / 1024;
 /** As `varve mount` starts the daemon. */
@@ -74,28 +75,45 @@ function fillWithFiles(image: string, count: number, layouts: string | undefined
   fs.renameSync(`${kept}.part`, kept);
 }
 
-/** What one more file costs in a directory of each size. Entries lie by hash, so any names reach all of it. */
-export function measureFiles({ parent, layouts }: { parent: string; layouts: string | undefined }) {
-  return FILE_COUNTS.map((count) => {
-    say(`A directory of ${figure(count)} files`);
-    const volume = new Volume({ size: '16G', parent });
-    const microsecondsEach = (work: (path: string) => void, prefix: string, first: number) => {
-      const workOnAll = () => {
-        for (let turn = 0; turn < SAMPLED_FILES; turn++) work(join(volume.directory, `${prefix}-${first + turn}`));
-      };
-      return (1000 * millisecondsOf(workOnAll)) / SAMPLED_FILES;
-    };
-    try {
-      fillWithFiles(volume.image, count, layouts);
-      const mountMs = millisecondsOf(() => volume.mount());
-      const create = microsecondsEach((path) => fs.closeSync(fs.openSync(path, 'w')), 'new', 0);
-      const stat = microsecondsEach(fs.statSync, 'file', count / 2);
-      const remove = microsecondsEach(fs.unlinkSync, 'file', count / 4);
-      return { count, mountMs, create, stat, remove, memoryMib: peakMemoryMib(volume) };
-    } finally {
-      volume.remove();
+/**
+ * What one more file costs in each mounted directory. Entries lie by hash, so any names reach all of it. The mounts
+ * take turns, since the machine's speed drifts by more than they differ.
+ */
+export function sampleDirectories(mounts: readonly { volume: Volume; count: number }[]) {
+  const microsecondsEach = (work: (path: string) => void, nameOf: (turn: number, count: number) => string) => {
+    const totalsMs = mounts.map(() => 0);
+    for (let first = 0; first < SAMPLED_FILES; first += FILES_PER_TURN) {
+      mounts.forEach(({ volume, count }, place) => {
+        totalsMs[place]! += millisecondsOf(() => {
+          for (let turn = first; turn < first + FILES_PER_TURN; turn++)
+            work(join(volume.directory, nameOf(turn, count)));
+        });
+      });
     }
+    return totalsMs.map((totalMs) => (1000 * totalMs) / SAMPLED_FILES);
+  };
+  const touch = (path: string) => fs.closeSync(fs.openSync(path, 'w'));
+  const create = microsecondsEach(touch, (turn) => `new-${turn}`);
+  const stat = microsecondsEach(fs.statSync, (turn, count) => `file-${count / 2 + turn}`);
+  const remove = microsecondsEach(fs.unlinkSync, (turn, count) => `file-${count / 4 + turn}`);
+  return mounts.map(({ volume, count }, at) => {
+    return { count, create: create[at]!, stat: stat[at]!, remove: remove[at]!, memoryMib: peakMemoryMib(volume) };
   });
+}
+
+export function measureFiles({ parent, layouts }: { parent: string; layouts: string | undefined }) {
+  const mounts: { volume: Volume; count: number }[] = [];
+  try {
+    for (const count of FILE_COUNTS) {
+      say(`A directory of ${figure(count)} files`);
+      mounts.push({ volume: new Volume({ size: '16G', parent }), count });
+      fillWithFiles(mounts.at(-1)!.volume.image, count, layouts);
+    }
+    const mountsMs = mounts.map(({ volume }) => millisecondsOf(() => volume.mount()));
+    return sampleDirectories(mounts).map((sample, at) => ({ ...sample, mountMs: mountsMs[at]! }));
+  } finally {
+    for (const { volume } of mounts) volume.remove();
+  }
 }
 
 export function printFiles([few, many]: ReturnType<typeof measureFiles>): void {
