@@ -1,19 +1,22 @@
 import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { bitsOfRange } from '../../src/store/objects/bits.js';
-import { seekData, seekHole } from '../../src/store/objects/seek.js';
+import * as seek from '../../src/store/objects/seek.js';
 
 const REACH_BLOCKS = 64 * 32;
+const seekData = (map, block) => seek.seekData(Object.assign(map, { reach: REACH_BLOCKS / 32 }), block);
+const seekHole = (map, block) => seek.seekHole(Object.assign(map, { reach: REACH_BLOCKS / 32 }), block);
 
 /** Every chunk before `mappedEnd` has entries, as in a preallocated file. */
 function mapOf(extents, mappedEnd = extents.at(-1)[1]) {
   const map = {
     chunkBlocks: 32,
-    reachChunks: REACH_BLOCKS / 32,
+    reach: 0,
     looks: 0,
     isData: (block) => extents.some(([first, end]) => block >= first && block < end),
     dataBits(start) {
       map.looks++;
+      map.reach--;
       return extents.reduce((bits, [first, end]) => bits | bitsOfRange(32, start, first, end), 0);
     },
     nextChunkStart: (block) => (block < mappedEnd ? block - (block % 32) : Infinity),

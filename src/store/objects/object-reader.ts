@@ -2,7 +2,7 @@
 // checksum in its map entry before it is handed on.
 import { areSoundBlocks, isSoundBlock } from '../../base/checksum.js';
 import { Damage, unlessDamaged } from '../../base/errors.js';
-import { BLOCK_BYTES } from '../../base/size.js';
+import { BLOCK_BYTES, MIB } from '../../base/size.js';
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import type { Engine } from '../engine.js';
 import { findBlocks, PRESENT } from '../sharing/past.js';
@@ -12,8 +12,9 @@ import { LEAST_READ_BYTES, ReadAhead } from './read-ahead.js';
 import { type DataMap, seekData, seekHole } from './seek.js';
 
 const BATCH_BLOCKS = 256;
-/** 4 GiB of a file. */
-const SEEK_CHUNKS = 32_768;
+/** How much of the map a seek reads: that of 1 GiB if the file was written at random, and of 4 GiB at most. */
+const SEEK_REACH_BYTES = 4 * MIB;
+const LEAST_CHUNK_BYTES = 128;
 /** Packed pieces, between the device and their expansion. The system backs it only as it comes into use. */
 const stored = Buffer.allocUnsafeSlow((BATCH_BLOCKS + 1) * BLOCK_BYTES);
 /** Fewer are expanded before another core has woken. */
@@ -89,9 +90,10 @@ export class ObjectReader {
     const { buffer, frees, map } = this.#engine;
     const data: DataMap = {
       chunkBlocks: map.chunkBlocks,
-      reachChunks: SEEK_CHUNKS,
+      reach: SEEK_REACH_BYTES,
       dataBits: (start) => {
         const chunk = map.open(object, start);
+        data.reach -= Math.max(LEAST_CHUNK_BYTES, chunk.length);
         const mapped = frees.currentBits(object, chunk, start) & ~chunk.preallocatedBits(this.#entries[0]!);
         return mapped | (buffer.chunkAt(object, start)?.bits ?? 0);
       },

@@ -9,8 +9,8 @@ const STRIDE_SHARE = 1 / 32;
 /** Where one object has data. */
 export interface DataMap {
   readonly chunkBlocks: number;
-  /** How many chunks one search may go through. */
-  readonly reachChunks: number;
+  /** What is left of the search's reach. Each call of `dataBits` takes some. */
+  reach: number;
   dataBits(chunkStart: number): number;
   /** Of the first chunk that may have data, from the one that covers `block` on, or Infinity. */
   nextChunkStart(block: number): number;
@@ -18,9 +18,9 @@ export interface DataMap {
 
 export function seekData(map: DataMap, block: number): number {
   const { chunkBlocks } = map;
-  for (let left = map.reachChunks; block < OBJECT_BLOCK_LIMIT; left--) {
+  while (block < OBJECT_BLOCK_LIMIT) {
     const start = map.nextChunkStart(block);
-    if (start === Infinity || left === 0) return start;
+    if (start === Infinity || map.reach <= 0) return start;
     const bits = map.dataBits(start) & bitsOfRange(chunkBlocks, start, block, Infinity);
     if (bits !== 0) return start + lowestBit(bits);
     block = start + chunkBlocks;
@@ -29,7 +29,7 @@ export function seekData(map: DataMap, block: number): number {
 }
 
 export function seekHole(map: DataMap, block: number): number {
-  const { chunkBlocks, reachChunks } = map;
+  const { chunkBlocks } = map;
   const holesIn = (chunk: number) => {
     const start = chunk * chunkBlocks;
     return (start < OBJECT_BLOCK_LIMIT ? ~map.dataBits(start) : -1) & bitsOfRange(chunkBlocks, start, block, Infinity);
@@ -38,7 +38,7 @@ export function seekHole(map: DataMap, block: number): number {
   let [full, chunk] = [first, first];
   while (holesIn(chunk) === 0) {
     full = chunk;
-    chunk += chunk - first < reachChunks ? 1 : Math.ceil((chunk - first) * STRIDE_SHARE);
+    chunk += map.reach > 0 ? 1 : 1 + Math.floor((chunk - first) * STRIDE_SHARE);
   }
   // A stride lands inside a hole, so halving it finds where one starts.
   while (chunk - full > 1) {

@@ -55,8 +55,11 @@ export function seekInPast(engine: Engine, clock: number, object: number, block:
   const { chunkBlocks } = engine.map;
   const data: DataMap = {
     chunkBlocks,
-    reachChunks: SEEK_CHUNKS,
-    dataBits: (start) => findBlocks(engine, clock, object, start, bitsBelow(chunkBlocks)).bits,
+    reach: SEEK_CHUNKS,
+    dataBits(start) {
+      data.reach--;
+      return findBlocks(engine, clock, object, start, bitsBelow(chunkBlocks)).bits;
+    },
     nextChunkStart: (from) => nextChunkStart(engine, object, from),
   };
   const found = target === 'hole' ? seekHole(data, block) : seekData(data, block);
