@@ -5,6 +5,7 @@ import { Random } from '../../dist/base/random.js';
 import { BLOCK_BYTES, parseSize } from '../../dist/base/size.js';
 import { Filesystem } from '../../dist/fs/filesystem.js';
 import { formatFilesystem } from '../../dist/fs/format.js';
+import { limitGarbage } from '../../dist/fuse/memory-watch.js';
 import { geometryOf } from '../../dist/library/geometry.js';
 import { Stream } from '../../dist/log/segment.js';
 import { Store } from '../../dist/store/store.js';
@@ -34,6 +35,7 @@ function mount(device: MetadataDevice) {
   const onProblem = (message: string) => {
     throw new Error(message);
   };
+  limitGarbage(device.geometry.zoneCount);
   const store = Store.open(device, { now: Date.now, onProblem });
   return { store, filesystem: new Filesystem(store, { now: Date.now }) };
 }

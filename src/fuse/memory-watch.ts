@@ -1,11 +1,12 @@
 // Says in the log that memory is running short, while the daemon still can. The end itself leaves no word.
-import { getHeapStatistics } from 'node:v8';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { formatSize, MIB } from '../base/size.js';
 
 const CHECK_INTERVAL_MS = 1000;
 const REPEAT_MS = 10 * 60 * 1000;
 const LEAST_AVAILABLE_BYTES = 64 * MIB;
 const FULLEST_HEAP_SHARE = 0.75;
+const MANY_ZONES = 16_384;
 
 export interface MemoryUse {
   readonly residentBytes: number;
@@ -33,6 +34,11 @@ function shortageOf({ residentBytes, availableBytes, heapBytes, heapLimitBytes }
   if (availableBytes >= LEAST_AVAILABLE_BYTES) return undefined;
   const use = `${formatSize(residentBytes)}, and only ${formatSize(availableBytes)} more is available`;
   return `the daemon uses ${use}; free some, or mount with a smaller cache= and buffer=`;
+}
+
+/** V8 lets garbage grow to three times what is live. That is too much once the zones take megabytes of the heap. */
+export function limitGarbage(zoneCount: number): void {
+  if (zoneCount > MANY_ZONES) setFlagsFromString('--heap-growing-percent=50');
 }
 
 export class MemoryWatch {

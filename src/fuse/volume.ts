@@ -11,7 +11,7 @@ import { DeviceError, type ZonedDevice } from '../zns/device.js';
 import { TimedDevice } from '../zns/timing/timed-device.js';
 import { ControlServer } from './control/server.js';
 import { ERRNO } from './errno.js';
-import { MemoryWatch } from './memory-watch.js';
+import { limitGarbage, MemoryWatch } from './memory-watch.js';
 import { Meter } from './meter.js';
 import type { LiveOptions, MountOptions } from './settings.js';
 
@@ -60,6 +60,7 @@ export class Volume {
     const onProblem = (message: string): void => log.error(message);
     this.log = log;
     this.#device = device;
+    limitGarbage(device.geometry.zoneCount);
     this.store = Store.open(model ? new TimedDevice(device, model) : device, {
       now: () => performance.now(),
       codec: fastestCodec(),

@@ -105,7 +105,8 @@ export class Budget {
     this.#splitZones = keepsCopies ? 2 * pairs - this.#indexStepZones : Math.ceil(splitBytes / this.#zoneBytes);
 
     const journalZones = Math.ceil((this.journalBytes + this.checkpointBytes(this.recordBytes)) / this.#zoneBytes) + 1;
-    const overheadZones = ANCHOR_ZONES + BUFFERED_STREAMS + journalZones + this.levels(this.recordBytes).rest;
+    const restZones = this.levels(this.recordBytes).operation + this.#gapZones(0);
+    const overheadZones = ANCHOR_ZONES + BUFFERED_STREAMS + journalZones + restZones;
     this.#workingZones = zoneCount - overheadZones;
     if (!keepsCopies) return;
     const withoutCopies = new Budget(geometry, shape).#workingZones;
@@ -154,9 +155,15 @@ export class Budget {
     const indexZones = 2 + this.#indexStepZones;
     const commit = reserve + this.zonesFor(claimedBytes);
     const operation = reserve + indexZones + this.#splitZones + this.zonesFor(claimedBytes + this.limits.writeBytes);
-    // A commit gives collected zones back, and the gap lets several share its flush.
-    const rest = operation + clamp(this.#geometry.zoneCount / 256, 2, 16);
-    return { commit, index: commit + indexZones, operation, rest };
+    return { commit, index: commit + indexZones, operation, rest: operation + this.#gapZones(reserve) };
+  }
+
+  /**
+   * A commit gives collected zones back, and the gap lets several share its flush. Runs and a checkpoint's steps draw on
+   * it too: if they used it up, each step would wait for the collector to win its zones.
+   */
+  #gapZones(reserve: number): number {
+    return clamp(this.#geometry.zoneCount / 256, 2, Math.max(16, 2 * reserve));
   }
 
   /** What the second copies of two runs and a checkpoint may take. */

@@ -5,7 +5,7 @@ import { readAnchor } from '../../src/log/anchor.js';
 import { Frame, isFrame } from '../../src/log/frame.js';
 import { Medium } from '../../src/log/medium.js';
 import { isSpread } from '../../src/log/spread-checkpoint.js';
-import { checkGeometry } from '../../src/store/budget.js';
+import { Budget, checkGeometry } from '../../src/store/budget.js';
 import { Shortlist, WINDOW_ZONES } from '../../src/store/collect/shortlist.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
 import { readBlock } from '../crash/damage.js';
@@ -61,6 +61,13 @@ it('is read from its copy if a zone of it goes offline, and counts the bytes of 
         .list(1),
     ).toHaveLength(files);
   }
+});
+
+it('has the zones for all its steps in hand while the collector rests, however small they are', () => {
+  const [zoneBytes, stateBytes] = [2 ** 21, 2 ** 25];
+  const budget = new Budget(geometryOf(100_000, zoneBytes / 4096), { nodeBytes: 8192, groupBytes: 131_072 }, true);
+  const { operation, rest } = budget.levels(stateBytes);
+  expect((rest - operation) * zoneBytes).toBeGreaterThan(budget.checkpointBytes(stateBytes) + stateBytes);
 });
 
 it('lets operations and commits go on between its steps, and counts its bytes once', () => {
