@@ -8,6 +8,8 @@ import { newTally, simulate } from './simulator.js';
 
 const USAGE = 'npm run torture -- [--kind cuts|damage|fuzz] [--count 100000 | --minutes N] [--seed N]';
 const REPORT_INTERVAL_MS = 30_000;
+/** A long run goes on past a failure, since the next may be of another kind. */
+const MOST_FAILURES = 10;
 
 // The in-memory device copies every block, which is much cheaper from a pool.
 Buffer.poolSize = 2 ** 17;
@@ -55,18 +57,23 @@ function readOptions() {
 
 const { kind, count, minutes, firstSeed } = readOptions();
 const endAt = Date.now() + minutes * 60_000;
+// Refusals are many, and their stacks are of use only in a replay.
+if (count > 1) Error.stackTraceLimit = 0;
+const failedSeeds: number[] = [];
 let [done, seed, reportAt] = [0, firstSeed, 0];
-try {
-  for (; done < count && Date.now() < endAt; seed++) {
-    if (Date.now() >= reportAt) {
-      console.error(`${kind}: ${done} passed, now at seed ${seed}`);
-      reportAt = Date.now() + REPORT_INTERVAL_MS;
-    }
-    done += KINDS[kind]!(seed);
+for (; done < count && Date.now() < endAt && failedSeeds.length < Math.min(count, MOST_FAILURES); seed++) {
+  if (Date.now() >= reportAt) {
+    console.error(`${kind}: ${done} passed, now at seed ${seed}`);
+    reportAt = Date.now() + REPORT_INTERVAL_MS;
   }
-  console.log(`${kind}: ${done} passed, with seeds ${firstSeed} to ${seed - 1}`, kind === 'cuts' ? tally : outcomes);
-} catch (error) {
-  console.error(error);
-  console.error(`Replay it: npm run torture -- --kind ${kind} --seed ${seed} --count 1`);
-  process.exitCode = 1;
+  try {
+    done += KINDS[kind]!(seed);
+  } catch (error) {
+    console.error(error);
+    console.error(`Replay it: npm run torture -- --kind ${kind} --seed ${seed} --count 1`);
+    failedSeeds.push(seed);
+    process.exitCode = 1;
+  }
 }
+console.log(`${kind}: ${done} passed, with seeds ${firstSeed} to ${seed - 1}`, kind === 'cuts' ? tally : outcomes);
+if (failedSeeds.length > 0) console.log(`These seeds failed: ${failedSeeds.join(', ')}`);
