@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
+import { CellKind } from '../../src/fs/cells.js';
 import { repairVolume } from '../../src/fs/check/repair.js';
 import { Scrub } from '../../src/fs/check/scrub.js';
 import { AllocateFlag, ROOT } from '../../src/fs/filesystem.js';
@@ -371,6 +372,41 @@ test('fsck finds a wrong count of references, and a repair mends it', () => {
   volume.store.operate('keep', () => layers.store(layer));
   expect(volume.unmount().check().problems).toMatchObject([{ kind: 'accounts' }]);
   expect(repair(volume)).toEqual([]);
+});
+
+test.each([
+  ['an inode', (store, { file }) => store.delete(file, CellKind.Inode, 0)],
+  ['a name', (store, { directory, position }) => store.delete(directory, CellKind.Entry, position)],
+  ["a directory's inode", (store, { directory }) => store.delete(directory, CellKind.Inode, 0)],
+])('fsck names just the snapshots that lack %s, and a repair keeps the rest of them', (_, lose) => {
+  const volume = small();
+  const { fs, store } = volume;
+  const snapshot = (name) => fs.createSnapshot(bytes(name));
+  volume.writeFile('other', bytes('kept'));
+  snapshot('before');
+  const directory = fs.mkdir(ROOT, bytes('directory'), 0o755, OWNER).number;
+  const file = volume.writeFile('file', bytes(''), directory);
+  snapshot('whole');
+  const cells = [
+    [file, CellKind.Inode, 0],
+    [directory, CellKind.Inode, 0],
+  ];
+  store.scan(directory, CellKind.Entry, 0, (position) => !cells.push([directory, CellKind.Entry, position]));
+  const values = cells.map((key) => Buffer.from(store.get(...key)));
+  store.operate('keep', () => lose(store, { file, directory, position: cells[2][2] }));
+  ['one', 'two'].forEach(snapshot);
+  store.operate('keep', () => cells.forEach((key, place) => store.put(...key, values[place])));
+  snapshot('after');
+  const lacking = ['/.snapshots/one', '/.snapshots/two'];
+  expect(
+    volume
+      .unmount()
+      .check()
+      .problems.flatMap(({ files }) => files),
+  ).toEqual(lacking);
+  expect(repair(volume).map(({ file }) => file)).toEqual(lacking);
+  expect(`${volume.mount().readFile(find(volume, '.snapshots/two/other'))}`).toBe('kept');
+  volume.finish();
 });
 
 test('a repair deletes the snapshots if the index has lost what they held, and says so', () => {

@@ -19,11 +19,12 @@ export async function restoreImage(path: string, name: string, isDryRun: boolean
   const say = (line: string) => print(escapeControls(line));
   try {
     await readImage(path, (store) => {
-      const { clock, createdAt } = find(store);
+      const { clock, createdAt, isIncomplete } = find(store);
       const verb = isDryRun ? 'would discard' : 'discards';
       say(`Restoring ${name} ${verb} every change since ${new Date(createdAt).toISOString()}.`);
       const later = new Snapshots(store).all.filter((other) => other.clock > clock);
       for (const other of later) say(`It ${verb} the later snapshot ${other.name.toString()}.`);
+      if (isIncomplete) say(`Damage has taken files from ${name}, so run \`varve fsck --repair\` afterwards.`);
     });
     if (isDryRun) return;
     writeImage(path, (store) => {

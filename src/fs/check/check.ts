@@ -15,6 +15,7 @@ import { CellKind, ROOT, VOLUME } from '../cells.js';
 import { FileType, timestampOf } from '../inode.js';
 import type { Finding } from './finding.js';
 import { Names } from './names.js';
+import { findUnsoundSnapshots, pathOfSnapshot } from './snapshot-names.js';
 import { lowerBound, Survey } from './survey.js';
 
 const MAX_CACHE_BYTES = 16 * MIB;
@@ -89,6 +90,10 @@ export function checkVolume(device: ZonedDevice, { now, onProgress = () => {} }:
 
   addJournalProblems(report, recovery);
   addCopyProblems(report, store);
+  for (const snapshot of storeProblems.some(({ kind }) => kind === 'index') ? [] : findUnsoundSnapshots(store)) {
+    const message = 'its names and inodes do not agree';
+    report.problems.push({ kind: 'filesystem', message, files: [pathOfSnapshot(snapshot)] });
+  }
   if (isSound) return report;
   const names = new Names(store, survey);
   for (const problem of storeProblems) {

@@ -8,6 +8,7 @@ import { decodeInode, FileType, type Inode } from '../inode.js';
 import { readInodeCount } from '../inode-table.js';
 
 const SEEDS = [0x9e3779b9, 0x7f4a7c15, 0x243f6a88];
+export const LANES = SEEDS.length;
 /** A directory that is deeper than this is left to the full check. */
 const MAX_CLIMB = 4096;
 const MAX_SHARES = 65_521;
@@ -20,6 +21,23 @@ function mix(hash: number, word: number): number {
 
 function mixNumber(hash: number, value: number): number {
   return mix(mix(hash, value | 0), (value / 2 ** 32) | 0);
+}
+
+/** Only a directory knows which one names it. */
+export function addClaim(
+  sums: Int32Array,
+  inode: number,
+  type: number,
+  directory: number,
+  times: number,
+  at = 0,
+): void {
+  for (let lane = 0; lane < LANES; lane++) {
+    const hash = mix(mixNumber(SEEDS[lane]!, inode), type);
+    // An odd hash shows any difference in the count.
+    const odd = (type === FileType.Directory ? mixNumber(hash, directory) : hash) | 1;
+    sums[at + lane]! += Math.imul(odd, times);
+  }
 }
 
 export class NameSums {
@@ -38,7 +56,7 @@ export class NameSums {
   /** The orphans are known before any inode comes. */
   constructor(store: ObjectStore, orphans: ReadonlySet<number>, lastInode: number) {
     this.#marks = new Uint8Array(Math.min(MAX_SHARES, lastInode + 1));
-    this.#sums = new Int32Array(this.#marks.length * SEEDS.length);
+    this.#sums = new Int32Array(this.#marks.length * LANES);
     this.#store = store;
     this.#orphans = orphans;
   }
@@ -55,7 +73,7 @@ export class NameSums {
 
   isSuspect(inode: number): boolean {
     const share = inode % this.#marks.length;
-    return this.#marks[share] === 1 || SEEDS.some((_, lane) => this.#sums[share * SEEDS.length + lane] !== 0);
+    return this.#marks[share] === 1 || SEEDS.some((_, lane) => this.#sums[share * LANES + lane] !== 0);
   }
 
   suspect(first: number, last = first): void {
@@ -103,13 +121,7 @@ export class NameSums {
     return unlessDamaged(climb, () => {}) ?? false;
   }
 
-  /** Only a directory knows which one names it. */
   #add(inode: number, type: number, directory: number, times: number): void {
-    for (let lane = 0; lane < SEEDS.length; lane++) {
-      const hash = mix(mixNumber(SEEDS[lane]!, inode), type);
-      // An odd hash shows any difference in the count.
-      const odd = (type === FileType.Directory ? mixNumber(hash, directory) : hash) | 1;
-      this.#sums[(inode % this.#marks.length) * SEEDS.length + lane]! += Math.imul(odd, times);
-    }
+    addClaim(this.#sums, inode, type, directory, times, (inode % this.#marks.length) * LANES);
   }
 }

@@ -12,6 +12,7 @@ import { finishRestore } from '../snapshots/restore.js';
 import * as check from './check.js';
 import { editInode } from './mending.js';
 import { Names } from './names.js';
+import { findUnsoundSnapshots, pathOfSnapshot } from './snapshot-names.js';
 import { Survey } from './survey.js';
 
 /** Mending a finding can bring up others, but only a few times over. */
@@ -37,6 +38,7 @@ export function repairVolume(device: ZonedDevice, report: check.Report, options:
     const discarded = discardBadBlocks(store, wasRestoring ? undefined : report, options);
     if (store.engine.sharing.isActive) mendSnapshots(store, report, options);
     for (let round = 0; round < MAX_ROUNDS && mendLowestStage(store, discarded, options); round++) store.commit();
+    giveUpOnNames(store, options);
     for (const steps = store.checkCopies(); !steps.next().done;);
     const { counters } = store.engine;
     store.operate('keep', () => (counters.resolvedErrors = counters.damaged + counters.device));
@@ -59,6 +61,14 @@ function mendSnapshots(store: Store, report: check.Report, { now, onLoss }: Repa
   }
   if (report.problems.some(({ kind }) => kind === 'index')) {
     onLoss({ file: null, message: 'what was lost with the index is lost to the snapshots too' });
+  }
+}
+
+/** A snapshot cannot be changed, and deleting it would lose the rest of it too. */
+function giveUpOnNames(store: Store, { onLoss }: RepairOptions): void {
+  for (const snapshot of findUnsoundSnapshots(store)) {
+    onLoss({ file: pathOfSnapshot(snapshot), message: 'some of its files may be missing, or give an I/O error' });
+    store.operate('keep', () => store.engine.sharing.list.markIncomplete(snapshot));
   }
 }
 

@@ -12,6 +12,8 @@ export const MAX_SLOT = 2 ** 14 - 1;
 
 /** The name follows. */
 const Cell = layout({ lastObject: u48, createdAt: u48, slot: u16 });
+/** It shares the field of the slot. */
+const INCOMPLETE = 2 ** 15;
 export const SNAPSHOT_BYTES = Cell.byteLength;
 
 export interface Snapshot {
@@ -22,6 +24,8 @@ export interface Snapshot {
   /** From 1 to `MAX_SLOT`, and no other snapshot's. It tells this one's inode numbers from theirs. */
   readonly slot: number;
   readonly name: Buffer;
+  /** A repair has found that its names and inodes do not agree. */
+  isIncomplete?: boolean;
 }
 
 export class SnapshotList {
@@ -51,7 +55,9 @@ export class SnapshotList {
         verify(length > Cell.byteLength && all.length < this.count, 'the list of snapshots is damaged');
         const name = Buffer.from(frame.subarray(offset + Cell.byteLength, offset + length));
         const [lastObject, createdAt] = [Cell.lastObject.read(frame, offset), Cell.createdAt.read(frame, offset)];
-        return all.push({ clock, lastObject, createdAt, slot: Cell.slot.read(frame, offset), name }) > 0;
+        const slot = Cell.slot.read(frame, offset);
+        const isIncomplete = slot >= INCOMPLETE;
+        return all.push({ clock, lastObject, createdAt, slot: slot % INCOMPLETE, name, isIncomplete }) > 0;
       });
       verify(all.length === this.count, 'the list of snapshots is incomplete');
       return true;
@@ -61,10 +67,13 @@ export class SnapshotList {
   }
 
   add(snapshot: Snapshot): void {
-    const value = Buffer.concat([Buffer.alloc(Cell.byteLength), snapshot.name]);
-    for (const field of ['lastObject', 'createdAt', 'slot'] as const) Cell[field].write(value, 0, snapshot[field]);
-    this.#tree.put(SNAPSHOTS_KEY, snapshot.clock, value);
+    this.#put(snapshot);
     this.count = this.all.push(snapshot);
+  }
+
+  markIncomplete(snapshot: Snapshot): void {
+    snapshot.isIncomplete = true;
+    this.#put(snapshot);
   }
 
   remove(snapshot: Snapshot): void {
@@ -99,6 +108,14 @@ export class SnapshotList {
 
   replay(reader: ByteReader): void {
     [this.count, this.unswept, this.restoring] = [reader.varint(MAX_SNAPSHOTS), reader.varint(), reader.varint()];
+  }
+
+  #put({ clock, lastObject, createdAt, slot, name, isIncomplete }: Snapshot): void {
+    const value = Buffer.concat([Buffer.alloc(Cell.byteLength), name]);
+    Cell.lastObject.write(value, 0, lastObject);
+    Cell.createdAt.write(value, 0, createdAt);
+    Cell.slot.write(value, 0, slot + (isIncomplete ? INCOMPLETE : 0));
+    this.#tree.put(SNAPSHOTS_KEY, clock, value);
   }
 
   #countWhile(holds: (snapshot: Snapshot) => boolean): number {
