@@ -5,6 +5,7 @@ import { ControlClient } from '../../fuse/control/client.js';
 import { daemonOfImage } from '../../fuse/control/daemon-of-image.js';
 import type { MountStats } from '../../fuse/control/protocol.js';
 import type { Mount } from '../../fuse/mount-table.js';
+import type { SnapshotSummary } from '../../store/sharing/snapshots.js';
 import type { StoreStats, ZoneStats } from '../../store/stats.js';
 
 /** Null stands for what only a mount has. */
@@ -18,6 +19,7 @@ export interface Source {
   readonly mount?: Mount;
   stats(): VolumeStats;
   zones(): ZoneStats[];
+  snapshots(): SnapshotSummary[];
 }
 
 /** `path` is a directory on a mount, or an image. A mounted image answers through its daemon. */
@@ -25,10 +27,12 @@ export async function inspect<Result>(path: string, ask: (source: Source) => Res
   const daemon = daemonOf(path);
   if (daemon) return ask(daemon);
   const { readImage } = await import('./image.js');
+  const { Snapshots } = await import('../../store/sharing/snapshots.js');
   return readImage(path, (store) =>
     ask({
       stats: () => statsOfImage(store.stats()),
       zones: () => store.zones(),
+      snapshots: () => new Snapshots(store).list(),
     }),
   );
 }

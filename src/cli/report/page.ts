@@ -1,6 +1,7 @@
 // The report as one page. It has no script and asks for nothing, and its policy forbids both.
 import { formatSize } from '../../base/size.js';
 import { VERSION } from '../../base/version.js';
+import type { SnapshotSummary } from '../../store/sharing/snapshots.js';
 import type { ZoneStats } from '../../store/stats.js';
 import { formatAmplification, growthOf } from '../inspect/causes.js';
 import { formatSeconds, latencyTable } from '../inspect/latency.js';
@@ -25,15 +26,17 @@ export interface Report {
   name: string;
   stats: VolumeStats;
   zones: readonly ZoneStats[];
+  snapshots: readonly SnapshotSummary[];
   /** With one, the counts are of the run. Without, they are from mkfs on. */
   run?: Run;
 }
 
 const MOST_OPERATIONS = 7;
+const MOST_SNAPSHOTS = 10;
 const SEPBIT_CLASSES =
   ' 1 and 2 take short- and long-lived writes, 3 copies from 1, 4 to 6 other copies, by age, and 7 and 8 new blocks of files that live less long than those in 2.';
 
-export function page({ name, stats, zones, run }: Report): string {
+export function page({ name, stats, zones, snapshots, run }: Report): string {
   const before = run?.samples[0]!.stats;
   const writes = before ? growthOf(before.writes, stats.writes) : stats.writes;
   const { geometry, space, placement, collector } = stats;
@@ -55,6 +58,7 @@ export function page({ name, stats, zones, run }: Report): string {
     run ? cacheChart(run.samples) : stats.pid !== null && cacheBars(stats),
     stats.pid !== null && latencySection(stats, before),
     classSection(stats),
+    snapshots.length > 0 && snapshotSection(snapshots),
   ];
 
   return html`<!doctype html>
@@ -86,7 +90,7 @@ export function page({ name, stats, zones, run }: Report): string {
         </dl>
         <main>${sections}</main>
         <footer>
-          varve ${VERSION}, ${new Date().toISOString().slice(0, 16).replace('T', ' ')} UTC.
+          varve ${VERSION}, ${minuteOf(Date.now())} UTC.
           ${!run && html`For charts over time, put <code>-- COMMAND</code> after <code>varve report</code>'s options.`}
         </footer>
       </body>
@@ -115,6 +119,27 @@ function classSection({ placement, geometry }: VolumeStats): Markup {
   ]);
   const note = `What ${placement.policy} has put in each class since mkfs, and what is left.${placement.policy === 'sepbit' ? SEPBIT_CLASSES : ''}`;
   return section('Classes', note, tableOf(['class', 'written', 'live', 'zones', 'live share'], rows));
+}
+
+function snapshotSection(snapshots: readonly SnapshotSummary[]): Markup {
+  const largest = snapshots.toSorted((one, other) => other.heldBytes - one.heldBytes).slice(0, MOST_SNAPSHOTS);
+  const rows = snapshots
+    .filter((snapshot) => largest.includes(snapshot))
+    .map(({ name, createdAt, heldBytes }) => [
+      escapeControls(name.toString()),
+      minuteOf(createdAt),
+      formatSize(heldBytes),
+    ]);
+  const which =
+    rows.length < snapshots.length
+      ? ` These are the ${rows.length} of ${formatCount(snapshots.length)} that hold most.`
+      : '';
+  const note = `What one holds alone comes back when it is deleted.${which}`;
+  return section('Snapshots', note, tableOf(['name', 'created, UTC', 'holds alone'], rows));
+}
+
+function minuteOf(milliseconds: number): string {
+  return new Date(milliseconds).toISOString().slice(0, 16).replace('T', ' ');
 }
 
 function tableOf(header: readonly string[], rows: readonly string[][]): Markup {

@@ -1,8 +1,8 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { UserError } from '../../base/errors.js';
+import { Damage, Refusal, UserError } from '../../base/errors.js';
 import { explain } from '../../zns/device-path.js';
-import { inspect, requireDaemon } from '../inspect/source.js';
+import { inspect, requireDaemon, type Source } from '../inspect/source.js';
 import { warn } from '../output/text.js';
 import { page, type Report } from './page.js';
 import { record } from './record.js';
@@ -11,16 +11,28 @@ export async function writeReport(name: string, out: string, command: readonly s
   writing(out, () => checkOut(out));
   let report: Report;
   if (command.length === 0) {
-    report = await inspect(name, (source) => ({ name, stats: source.stats(), zones: source.zones() }));
+    report = await inspect(name, (source) => ({ name, stats: source.stats(), ...contentsOf(source) }));
   } else {
     const daemon = requireDaemon(name, 'measure a command');
     const run = await record(daemon, command);
-    report = { name, stats: run.samples.at(-1)!.stats, zones: daemon.zones(), run };
+    report = { name, stats: run.samples.at(-1)!.stats, ...contentsOf(daemon), run };
   }
   const text = page(report);
   writing(out, () => writeFileSync(out, text));
   if (report.run?.failure) throw new UserError(`${command[0]} ${report.run.failure}; ${out} shows as much as it did`);
   warn(`wrote ${out}`);
+}
+
+/** A volume whose snapshots are damaged still gets its page. */
+function contentsOf(source: Source): Pick<Report, 'zones' | 'snapshots'> {
+  const zones = source.zones();
+  try {
+    return { zones, snapshots: source.snapshots() };
+  } catch (error) {
+    if (!(error instanceof Damage || error instanceof Refusal || error instanceof UserError)) throw error;
+    warn(`the page leaves out the snapshots: ${error.message}`);
+    return { zones, snapshots: [] };
+  }
 }
 
 /** A long run should not end in a refusal, and a slip should not write over an image. */

@@ -47,5 +47,5 @@ table { width: 100%; margin-top: 8px; border-collapse: collapse; font-size: 13px
 th, td { padding: 4px 0 4px 6px; border-top: 1px solid var(--rule); text-align: right; white-space: nowrap; }
 thead th { border: 0; color: var(--faint); font-weight: 400; }
 @container (max-width: 420px) { table { font-size: 11px; } th, td { padding-left: 4px; white-space: normal; } }
-th:first-child { padding-left: 0; overflow-wrap: anywhere; text-align: left; font-weight: 400; }
+th:first-child { padding-left: 0; white-space: normal; overflow-wrap: anywhere; text-align: left; font-weight: 400; }
 `);

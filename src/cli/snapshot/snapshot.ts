@@ -8,7 +8,7 @@ import { MAX_NAME_BYTES } from '../../fs/limits.js';
 import { OBJECT_LIMIT } from '../../store/keys.js';
 import { MAX_SNAPSHOTS } from '../../store/sharing/snapshot-list.js';
 import { UsageError } from '../definition.js';
-import { daemonOf, requireDaemon } from '../inspect/source.js';
+import { inspect, requireDaemon } from '../inspect/source.js';
 import { table } from '../output/table.js';
 import { escapeControls, print, printJson, warn } from '../output/text.js';
 
@@ -54,8 +54,7 @@ export function remove(path: string, name: string): void {
 }
 
 export async function list(path: string, json: boolean): Promise<void> {
-  const listed = daemonOf(path)?.snapshots();
-  const found = listed?.map((one) => ({ ...one, name: Buffer.from(one.name, 'latin1') })) ?? (await listImage(path));
+  const found = await inspect(path, (source) => source.snapshots());
   const snapshots = found.map(({ name, createdAt, heldBytes }) => {
     return { name: name.toString(), createdAt: new Date(createdAt).toISOString(), heldBytes };
   });
@@ -66,12 +65,6 @@ export async function list(path: string, json: boolean): Promise<void> {
     formatSize(heldBytes),
   ]);
   print(rows.length === 0 ? 'There are no snapshots.' : table(['Name', 'Created', 'Holds alone'], rows, 'llr'));
-}
-
-async function listImage(path: string) {
-  const { readImage } = await import('../inspect/image.js');
-  const { Snapshots } = await import('../../store/sharing/snapshots.js');
-  return readImage(path, (store) => new Snapshots(store).list());
 }
 
 /** Starts the writing back of stores through mappings, and of times that only the kernel knows. */

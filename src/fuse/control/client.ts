@@ -3,6 +3,7 @@ import { closeSync, fsyncSync, openSync } from 'node:fs';
 import { UserError } from '../../base/errors.js';
 import { libc } from '../../base/libc.js';
 import type { Problem } from '../../fs/check/check.js';
+import type { SnapshotSummary } from '../../store/sharing/snapshots.js';
 import type { CollectionProgress, Extent, ZoneStats } from '../../store/stats.js';
 import {
   type About,
@@ -10,7 +11,6 @@ import {
   type Answers,
   CONTROL_PREFIX,
   encodeLiveOptions,
-  type ListedSnapshot,
   type MountStats,
   PAGE_CHARACTERS,
   PAGE_ITEMS,
@@ -124,11 +124,16 @@ export class ControlClient {
     }
   }
 
-  snapshots(): ListedSnapshot[] {
-    const snapshots: ListedSnapshot[] = [];
+  snapshots(): SnapshotSummary[] {
+    const snapshots: SnapshotSummary[] = [];
     for (let listing = 0, page; ;) {
-      ({ listing, page } = this.#ask('snapshots', [listing, snapshots.length]));
-      snapshots.push(...(page ?? []));
+      try {
+        ({ listing, page } = this.#ask('snapshots', [listing, snapshots.length]));
+      } catch (error) {
+        if (error instanceof OlderDaemon) return [];
+        throw error;
+      }
+      snapshots.push(...(page ?? []).map((one) => ({ ...one, name: Buffer.from(one.name, 'latin1') })));
       if (page && page.length < PAGE_SNAPSHOTS) return snapshots;
     }
   }

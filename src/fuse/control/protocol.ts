@@ -48,7 +48,7 @@ export interface About {
   isHostShort: boolean;
 }
 
-export interface ListedSnapshot {
+interface ListedSnapshot {
   /** Its bytes, as Latin-1. */
   name: string;
   createdAt: number;

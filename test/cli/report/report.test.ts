@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { ControlClient } from '../../../src/fuse/control/client.js';
 import { lacksFuse, makeVolume, shell, succeed } from '../../mount/fixture.js';
 import { lacks } from '../../tools.js';
 import { runVarve, VARVE } from '../run-varve.js';
@@ -41,6 +42,8 @@ describe.skipIf(lacksFuse())('report', () => {
     'of a run reads light and dark, wide and narrow, and names stay text',
     async () => {
       const volume = makeVolume({ directoryName: MARKUP }).mount();
+      const snapshot = MARKUP.padEnd(255, 'n');
+      succeed(runVarve(['snapshot', 'create', volume.directory, snapshot]));
       volume.run('head -c 36M /dev/urandom > file');
       const out = join(volume.folder, 'report.html');
       const job = [
@@ -67,6 +70,7 @@ describe.skipIf(lacksFuse())('report', () => {
 
       expect(await page.textContent('h1')).toContain(volume.directory);
       expect(await page.textContent('header code')).toContain(job[0]);
+      expect(await page.textContent('section:last-child tbody th')).toBe(snapshot);
       expect(await page.locator('img, script').count()).toBe(0);
       expect((await page.locator('dd').allTextContents())[1]).toBe('64 MiB');
       expect(await page.locator('.wide[aria-label^="Zones"] title').count()).toBe(256);
@@ -85,6 +89,25 @@ describe.skipIf(lacksFuse())('report', () => {
       expect([requests.length, complaints]).toEqual([1, []]);
     },
   );
+
+  test('shows the snapshots that hold most, of a mount and of an image', () => {
+    const volume = makeVolume().mount();
+    const daemon = ControlClient.holding(volume.directory);
+    for (let count = 1; count <= 11; count++) {
+      fs.writeFileSync(join(volume.directory, 'file'), Buffer.alloc(count * 2 ** 16, count));
+      daemon.changeSnapshot('create', Buffer.from(`day ${count}`), []);
+    }
+    const out = join(volume.folder, 'report.html');
+    const sectionOf = (path) => {
+      succeed(runVarve(['report', path, '--out', out]));
+      return fs.readFileSync(out, 'utf8').split('<h2>Snapshots</h2>')[1].split('</section>')[0];
+    };
+    const mounted = sectionOf(volume.directory);
+    expect(mounted).toMatch(/10 of 11[^]*day 1<[^]*day 10<[^]*<td>64\d KiB/);
+    expect(mounted).not.toContain('day 11');
+    volume.unmount();
+    expect(sectionOf(volume.image)).toBe(mounted);
+  });
 
   test('is written when the command fails, writes nothing or is interrupted', async () => {
     const volume = makeVolume().mount();
