@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { CellKind } from '../../src/fs/cells.js';
 import { repairVolume } from '../../src/fs/check/repair.js';
@@ -201,6 +201,24 @@ test('each of many snapshots keeps its own version, through collection and the d
   for (const { name } of volume.fs.snapshots) {
     expect(volume.readFile(find(volume, `.snapshots/${name}/file`)).equals(versions[`${name}`])).toBe(true);
   }
+  volume.finish();
+});
+
+test("the collector reads a chunk's layers once, and not for each of its blocks", () => {
+  const [volume, random] = [small(), new Random(14)];
+  const file = volume.writeFile('file', bytes(''));
+  for (let count = 0; count < 300; count++) {
+    for (let times = 0; times < 2; times++) {
+      volume.fs.write(file, (count % 4) * BLOCK, random.bytes(BLOCK));
+      volume.fs.fsync();
+    }
+    volume.fs.createSnapshot(bytes(`${count}`));
+  }
+  const scan = vi.spyOn(volume.store.engine.sharing.layers, 'scan');
+  let progress;
+  for (const step = volume.store.collect(); !(progress = step()).done;);
+  expect(progress.copiedBytes).toBeGreaterThan(250 * BLOCK);
+  expect(scan.mock.calls.length).toBeLessThanOrEqual(1);
   volume.finish();
 });
 

@@ -9,7 +9,7 @@ import { type Owner, SUMMARY_INTERVAL_BLOCKS, summaryOffset } from '../../log/su
 import { OBJECT_BLOCK_LIMIT } from '../contract.js';
 import type { Engine } from '../engine.js';
 import { Kind, kindOfKey, OBJECT_LIMIT, objectOfKey } from '../keys.js';
-import { countBits, lowestBit } from '../objects/bits.js';
+import { countBits, hasBit, lowestBit } from '../objects/bits.js';
 import { Chunk } from '../objects/chunk.js';
 import { Entry, State } from '../objects/entry.js';
 import { bucketOfKey, isAside, isLayer } from '../sharing/aside.js';
@@ -179,20 +179,16 @@ export class Relocation {
   #moveLive(suspects: Suspects): void {
     if (this.#moveMapped(suspects) === suspects.bits || !this.#engine.sharing.isActive) return;
     const { log, sharing } = this.#engine;
-    const { object, chunkStart, readEnd } = suspects;
-    const found: [serial: number, bits: number][] = [];
-    const search = () =>
-      sharing.layers.scan(object, chunkStart, (serial, _until, open) => {
-        const bits = this.#liveBits(open(), suspects);
-        return bits === 0 || found.push([serial, bits]) > 0;
-      });
-    unlessDamaged(search, (damage) => this.#giveUpOn(damage));
-    for (const [serial, bits] of found) {
-      const layer = sharing.layers.load(object, chunkStart, serial);
-      for (let left = bits; left !== 0; left &= left - 1) {
-        const entry = layer.entries.get(lowestBit(left))!;
-        const { address, bytes } = entry;
-        this.#copy(entry, object, chunkStart + lowestBit(left), readEnd);
+    const { object, chunkStart, bits, fromAddress, toAddress, readEnd } = suspects;
+    const giveUp = (damage: Damage) => this.#giveUpOn(damage);
+    for (const serial of sharing.pieces.serialsIn(object, chunkStart, fromAddress, toAddress, giveUp)) {
+      const layer = unlessDamaged(() => sharing.layers.load(object, chunkStart, serial), giveUp);
+      if (layer === undefined) continue;
+      for (const [position, entry] of layer.entries) {
+        const { state, address, bytes } = entry;
+        if (!hasBit(bits, position) || state !== State.Stored || address < fromAddress || address >= toAddress)
+          continue;
+        this.#copy(entry, object, chunkStart + position, readEnd);
         log.zones.release(Math.floor(address / BLOCK_BYTES), bytes);
       }
       sharing.layers.store(layer);

@@ -42,6 +42,7 @@ export class Layers {
   sharedCount = 0;
   /** Grows when a piece's entry moves to a lower key, where a scan that is under way would miss it. */
   backwardMoves = 0;
+  onStore: (layer: Layer) => void = () => {};
   readonly #tree: Tree;
   readonly #map: BlockMap;
   readonly #chunk = new Chunk();
@@ -132,6 +133,7 @@ export class Layers {
     this.#map.savedBytes += charged.savedBytes - layer.charged.savedBytes;
     if (layer.until === SHARED) this.sharedCount += Number(charged.isStored) - Number(layer.charged.isStored);
     layer.charged = charged;
+    this.onStore(layer);
   }
 
   /** How many entries share the block that this one refers to. */

@@ -10,6 +10,7 @@ import type { Chunk } from '../objects/chunk.js';
 import { Entry, State } from '../objects/entry.js';
 import { type Layer, Layers, SHARED } from './layers.js';
 import { Loans } from './loans.js';
+import { PieceFinder } from './piece-finder.js';
 import { SnapshotList } from './snapshot-list.js';
 import { Sweep } from './sweep.js';
 import { Versions } from './versions.js';
@@ -25,6 +26,7 @@ export class Sharing implements Keeper {
   readonly list: SnapshotList;
   readonly layers: Layers;
   readonly loans: Loans;
+  readonly pieces: PieceFinder;
   readonly versions: Versions;
   readonly sweep: Sweep;
   readonly #engine: Engine;
@@ -39,6 +41,7 @@ export class Sharing implements Keeper {
     this.list = new SnapshotList(tree);
     this.layers = new Layers(tree, engine.map);
     this.loans = new Loans(tree, this.layers);
+    this.pieces = new PieceFinder(this.layers);
     this.versions = new Versions(tree, this.list);
     this.sweep = new Sweep(engine);
   }
