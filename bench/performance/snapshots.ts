@@ -4,93 +4,134 @@ import { closeSync, openSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { ControlClient } from '../../dist/fuse/control/client.js';
 import { run, say } from '../../scripts/lib/run.js';
-import { fio } from '../lib/fio.js';
+import { fio, type FioOptions } from '../lib/fio.js';
 import { millisecondsOf } from '../lib/measure.js';
 import { figure, median, printTable } from '../lib/table.js';
 import { growthOf, type Volume, withVolume } from '../lib/volume.js';
 
 const BLOCK_BYTES = 4096;
 const SNAPSHOTS = 1000;
-const BLOCKS_PER_SNAPSHOT = 8;
-const FILE_MIB = 128;
-const FILE = { filename: 'file', size: `${FILE_MIB}m`, fallocate: 'none', end_fsync: 1 };
-const RANDOM = { ...FILE, bs: '4k', norandommap: 1, direct: 1 };
+const BLOCKS_PER_SNAPSHOT = 16;
+const FILE_BLOCKS = 16_384;
+const FILE = { filename: 'file', size: FILE_BLOCKS * BLOCK_BYTES, fallocate: 'none', end_fsync: 1 };
+/** The snapshots' changes fall within so many, so that each chunk of the map has hundreds of versions. */
+const HOT_BLOCKS = 1024;
+const IN_ORDER = { ...FILE, rw: 'write', bs: '1m' };
+const AT_RANDOM = { ...FILE, rw: 'randwrite', bs: '4k', direct: 1 };
+
+const daemonOf = (volume: Volume) => ControlClient.holding(volume.directory)!;
+const take = (daemon: ControlClient, name: string) => daemon.changeSnapshot('create', Buffer.from(name), []);
 
 /** `work` is followed by a commit. */
 function costOf(volume: Volume, work: (daemon: ControlClient) => void) {
-  const daemon = ControlClient.holding(volume.directory)!;
+  const daemon = daemonOf(volume);
   daemon.commit();
   const before = daemon.stats().writes;
   const ms = millisecondsOf(() => (work(daemon), daemon.commit()));
   return { ms, bytes: growthOf(before, daemon.stats().writes).deviceBytes };
 }
 
-const take = (daemon: ControlClient, name: string) => daemon.changeSnapshot('create', Buffer.from(name), []);
-
-/** Without snapshots, another file takes the space that they would hold, so both volumes are equally full. */
-function age(volume: Volume, snapshots: number): void {
-  const daemon = ControlClient.holding(volume.directory)!;
-  fio(volume.directory, { ...FILE, rw: 'write', bs: '1m' });
-  const descriptor = openSync(join(volume.directory, 'file'), 'r+');
-  for (let count = 0; count < snapshots; count++) {
-    for (let block = 0; block < BLOCKS_PER_SNAPSHOT; block++) {
-      const offset = randomInt((FILE_MIB * 2 ** 20) / BLOCK_BYTES) * BLOCK_BYTES;
-      writeSync(descriptor, randomBytes(BLOCK_BYTES), 0, BLOCK_BYTES, offset);
-    }
-    take(daemon, `${count}`);
-  }
-  closeSync(descriptor);
-  const held = `${FILE_MIB * 1024 + (SNAPSHOTS * BLOCKS_PER_SNAPSHOT * BLOCK_BYTES) / 1024}k`;
-  if (snapshots === 0) fio(volume.directory, { ...FILE, filename: 'other', size: held, rw: 'write', bs: '64k' });
-}
-
-function speedOf(volume: Volume, seed: number) {
-  const before = volume.stats().writes;
-  const { write } = fio(volume.directory, { ...RANDOM, rw: 'randwrite', randseed: seed });
-  const { gcBytes } = growthOf(before, volume.stats().writes);
-  const { read } = fio(volume.directory, { ...RANDOM, rw: 'randread', randseed: seed });
-  return { writeIops: write.iops, readIops: read.iops, copiedMib: gcBytes / 2 ** 20 };
-}
-
-export async function measureSnapshots({ parent, rounds }: { parent: string; rounds: number }) {
-  say('Cloning a file of 1 GiB, and taking a snapshot');
-  const costs = await withVolume({ size: '4G', parent }, (volume) => {
-    fio(volume.directory, { ...FILE, size: '1g', rw: 'write', bs: '1m' });
+/** A new mount has nothing of the file's map in its cache. */
+function costsOf(parent: string, job: FioOptions) {
+  return withVolume({ size: '4G', parent }, (volume) => {
+    fio(volume.directory, { ...job, size: '1g' });
+    volume.unmount();
+    volume.mount();
     const clone = costOf(volume, () => run('cp', ['file', 'copy'], { cwd: volume.directory }));
     return { clone, snapshot: costOf(volume, (daemon) => take(daemon, 'one')) };
   });
-  say(`Taking ${SNAPSHOTS} snapshots, and overwriting what they hold`);
-  const speeds = await withVolume({ size: '448M', parent }, (none) =>
-    withVolume({ size: '448M', parent }, (many) => {
-      age(none, 0);
-      age(many, SNAPSHOTS);
-      return Array.from(
-        { length: rounds },
-        (_, round) => [speedOf(none, round + 1), speedOf(many, round + 1)] as const,
-      );
-    }),
-  );
-  const of = (side: 0 | 1, key: keyof ReturnType<typeof speedOf>) => median(speeds.map((pair) => pair[side][key]));
-  const [none, many] = ([0, 1] as const).map((side) => {
-    return { writeIops: of(side, 'writeIops'), readIops: of(side, 'readIops'), copiedMib: of(side, 'copiedMib') };
-  });
-  return { ...costs, none: none!, many: many! };
 }
 
-export function printSnapshots({ clone, snapshot, none, many }: Awaited<ReturnType<typeof measureSnapshots>>): void {
+/**
+ * Half of each step's blocks are written twice, so the zones hold garbage among what the snapshots keep.
+ * Without snapshots the blocks go to new places in another file, so as many stay, and as scattered.
+ */
+function age(volume: Volume, hasSnapshots: boolean): void {
+  const daemon = daemonOf(volume);
+  fio(volume.directory, IN_ORDER);
+  const descriptor = openSync(join(volume.directory, hasSnapshots ? 'file' : 'other'), hasSnapshots ? 'r+' : 'w');
+  const write = (block: number) => writeSync(descriptor, randomBytes(BLOCK_BYTES), 0, BLOCK_BYTES, block * BLOCK_BYTES);
+  const unused = Array.from({ length: FILE_BLOCKS }, (_, block) => block);
+  const pick = () => (hasSnapshots ? randomInt(HOT_BLOCKS) : unused.splice(randomInt(unused.length), 1)[0]!);
+  for (let count = 0; count < SNAPSHOTS; count++) {
+    const blocks = Array.from({ length: BLOCKS_PER_SNAPSHOT }, pick);
+    blocks.forEach(write);
+    daemon.commit();
+    blocks.filter((_, place) => place % 2 === 0).forEach(write);
+    if (hasSnapshots) take(daemon, `${count}`);
+    else daemon.commit();
+  }
+  closeSync(descriptor);
+}
+
+function collect(volume: Volume): number {
+  const step = daemonOf(volume).collect();
+  let progress = step();
+  const ms = millisecondsOf(() => {
+    while (!progress.done) progress = step();
+  });
+  return progress.copiedBytes / 2 ** 20 / (ms / 1000);
+}
+
+function speedsOf(volume: Volume, hasSnapshots: boolean, round: number) {
+  const pass = (job: FioOptions, seed: number) => fio(volume.directory, { ...job, randseed: 4 * round + seed });
+  age(volume, hasSnapshots);
+  const firstWriteIops = pass(AT_RANDOM, 1).write.iops;
+  // The snapshots have now kept a second copy of the file.
+  if (!hasSnapshots) fio(volume.directory, { ...IN_ORDER, filename: 'filler' });
+  const collectedMibs = collect(volume);
+  const uniform = { ...AT_RANDOM, norandommap: 1 };
+  pass(uniform, 2);
+  const before = daemonOf(volume).stats().writes;
+  const writeIops = pass(uniform, 3).write.iops;
+  const copiedMib = growthOf(before, daemonOf(volume).stats().writes).gcBytes / 2 ** 20;
+  const readIops = pass({ ...uniform, rw: 'randread' }, 4).read.iops;
+  return { firstWriteIops, collectedMibs, writeIops, copiedMib, readIops };
+}
+
+type Speeds = ReturnType<typeof speedsOf>;
+
+function mediansOf(rounds: Speeds[]): Speeds {
+  const keys = Object.keys(rounds[0]!) as (keyof Speeds)[];
+  return Object.fromEntries(keys.map((key) => [key, median(rounds.map((speeds) => speeds[key]))])) as Speeds;
+}
+
+export async function measureManySnapshots(parent: string, rounds: number) {
+  say(`Taking ${SNAPSHOTS} snapshots, and overwriting what they hold`);
+  const [none, many]: [Speeds[], Speeds[]] = [[], []];
+  for (let round = 0; round < rounds; round++) {
+    none.push(await withVolume({ size: '256M', parent }, (volume) => speedsOf(volume, false, round)));
+    many.push(await withVolume({ size: '256M', parent }, (volume) => speedsOf(volume, true, round)));
+  }
+  return { none: mediansOf(none), many: mediansOf(many) };
+}
+
+export async function measureSnapshots({ parent, rounds }: { parent: string; rounds: number }) {
+  say('Cloning files of 1 GiB, and taking a snapshot');
+  const { clone, snapshot } = await costsOf(parent, IN_ORDER);
+  const { clone: scatteredClone } = await costsOf(parent, { ...AT_RANDOM, direct: 0 });
+  return { clone, scatteredClone, snapshot, ...(await measureManySnapshots(parent, rounds)) };
+}
+
+export function printSnapshots(results: Awaited<ReturnType<typeof measureSnapshots>>): void {
+  const { clone, scatteredClone, snapshot, none, many } = results;
+  const cost = (title: string, { ms, bytes }: typeof clone) => [title, figure(ms), figure(bytes / 1024)];
   printTable(
     ['With its commit', 'ms', 'KiB written'],
     [
-      ['cp of 1 GiB', figure(clone.ms), figure(clone.bytes / 1024)],
-      ['snapshot create', figure(snapshot.ms), figure(snapshot.bytes / 1024)],
+      cost('cp of 1 GiB that was written in order', clone),
+      cost('cp of 1 GiB that was written at random', scatteredClone),
+      cost('snapshot create', snapshot),
     ],
   );
-  const row = (title: string, key: keyof typeof none) => [title, figure(none[key]), figure(many[key])];
+  const row = (title: string, key: keyof Speeds) => [title, figure(none[key]), figure(many[key])];
   printTable(
     ['Random 4 KiB', 'No snapshots', `${figure(SNAPSHOTS)} snapshots`],
     [
-      row('writes a second', 'writeIops'),
-      row('MiB that the collector copied', 'copiedMib'),
+      row('writes a second, each over a held block', 'firstWriteIops'),
+      row('MiB a second that gc copies', 'collectedMibs'),
+      row('writes a second, while the collector runs', 'writeIops'),
+      row('MiB that it copied meanwhile', 'copiedMib'),
       row('reads a second', 'readIops'),
     ],
   );
