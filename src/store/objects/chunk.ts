@@ -5,7 +5,7 @@ import { layout, u32, u40, u48, u8 } from '../../base/layout.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { bitsBelow, countBits, hasBit, lowestBit, MAX_CHUNK_BLOCKS } from './bits.js';
 import { type Entry, State } from './entry.js';
-import { countOf, firstOf, headerAt, isShared, readEntry, spanBytes } from './span.js';
+import { countOf, firstOf, headerAt, isPreallocated, isShared, readEntry, spanBytes } from './span.js';
 
 export const MARK_BYTES = u32.bytes;
 
@@ -54,7 +54,7 @@ export class Chunk {
   read(position: number, into: Entry): Entry {
     const { frame, offset } = this;
     if (!this.isFormat1) return readEntry(frame, offset + this.#spans[position]!, position, into);
-    const at = offset + MARK_BYTES + countBits(this.bitmap & bitsBelow(position)) * ENTRY_BYTES;
+    const at = this.#entryOfFormat1(position);
     // The first two addresses stand for the first two states.
     const address = Format1Entry.address.read(frame, at);
     into.setUnstored(address > State.Lost ? State.Stored : (address as State), Format1Entry.writtenAt.read(frame, at));
@@ -66,14 +66,14 @@ export class Chunk {
     return into;
   }
 
-  /** It overwrites `spare`. */
-  preallocatedBits(spare: Entry): number {
+  get preallocatedBits(): number {
     let bits = 0;
-    for (let left = this.bitmap; left !== 0;) {
+    for (let left = this.bitmap; left !== 0; left &= left - 1) {
       const position = lowestBit(left);
-      const alike = this.isFormat1 ? 1 << position : this.spanBits(position);
-      if (this.read(position, spare).state === State.Preallocated) bits |= alike;
-      left &= ~alike;
+      const hasNoData = this.isFormat1
+        ? Format1Entry.address.read(this.frame, this.#entryOfFormat1(position)) === State.Preallocated
+        : isPreallocated(headerAt(this.frame, this.offset + this.#spans[position]!));
+      if (hasNoData) bits |= 1 << position;
     }
     return bits;
   }
@@ -89,6 +89,10 @@ export class Chunk {
   placeOf(position: number): number {
     const later = this.bitmap & ~bitsBelow(position);
     return later === 0 ? this.length : this.#spans[lowestBit(later)]!;
+  }
+
+  #entryOfFormat1(position: number): number {
+    return this.offset + MARK_BYTES + countBits(this.bitmap & bitsBelow(position)) * ENTRY_BYTES;
   }
 
   /** Returns where they end. */

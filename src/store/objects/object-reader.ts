@@ -94,7 +94,7 @@ export class ObjectReader {
       dataBits: (start) => {
         const chunk = map.open(object, start);
         data.reach -= Math.max(LEAST_CHUNK_BYTES, chunk.length);
-        const mapped = frees.currentBits(object, chunk, start) & ~chunk.preallocatedBits(this.#entries[0]!);
+        const mapped = frees.currentBits(object, chunk, start) & ~chunk.preallocatedBits;
         return mapped | (buffer.chunkAt(object, start)?.bits ?? 0);
       },
       nextChunkStart: (from) => map.nextStart(object, from),

@@ -62,6 +62,10 @@ export function isShared(header: number): boolean {
   return kindOf(header) === State.Shared;
 }
 
+export function isPreallocated(header: number): boolean {
+  return kindOf(header) === State.Preallocated;
+}
+
 export function spanBytes(header: number): number {
   const kind = kindOf(header);
   verify(kind <= State.Shared, 'a chunk of the block map has a span of unknown kind');
