@@ -44,6 +44,9 @@ export class ZstdRing {
     this.#blocks[placeOf(ticket)]!.set(bytes);
     words[recordOf(ticket) + Field.InputBytes] = bytes.length;
     words[recordOf(ticket) + Field.Expands] = Number(expands);
+    // Tickets come round, and a side that has done nothing here since must not seem to be done.
+    words[recordOf(ticket) + Field.DoneTicket + Side.Engine] = ticket;
+    Atomics.store(words, recordOf(ticket) + Field.DoneTicket + Side.Helper, ticket);
     Atomics.store(words, END, (ticket + 1) | 0);
     if (Atomics.load(words, NEXT) === ticket) Atomics.notify(words, END);
     return ticket;

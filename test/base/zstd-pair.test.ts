@@ -48,6 +48,20 @@ describe('Zstandard on two cores', () => {
     }
   });
 
+  it('takes no earlier result for a ticket that has come round', () => {
+    let memory;
+    const codec = new PairedCodec((shared) => (memory = shared));
+    const block = Buffer.alloc(4096, 'text');
+    while (memory === undefined) codec.foresee('compress', block);
+    // The two tickets, as they stand after 2^32 jobs without a helper.
+    const words = new Int32Array(memory, 3 * RING_JOBS * 4096);
+    words[0] = words[16] = -3;
+    for (const ticket of [-3, -2, -1, 0, 1]) {
+      expect(codec.foresee('compress', block)).toBe(ticket);
+      expect(copyOf(codec.compress(block, 4096, ticket))).toEqual(copyOf(zstd().compress(block, 4096)));
+    }
+  });
+
   it("takes the helper's result", () => {
     let helper;
     const marked = { ...zstd(), compress: () => Buffer.from('helped') };
