@@ -202,7 +202,12 @@ export class Relocation {
     const chunk = this.#open(suspects);
     const live = chunk ? this.#liveBits(chunk, suspects) : 0;
     if (chunk === undefined || live === 0) return 0;
-    const wanted = frees.isReadable ? live & frees.currentBits(object, chunk, chunkStart) : live;
+    let wanted = frees.isReadable ? live & frees.currentBits(object, chunk, chunkStart) : live;
+    if (wanted !== live) {
+      // A clone whose layer cannot be read may have borrowed what is hidden.
+      if (!map.canRemoveFrom(object, chunkStart, this.#engine.onDamage)) wanted = live;
+      map.open(object, chunkStart);
+    }
     for (let left = wanted; left !== 0; left &= left - 1) {
       const position = lowestBit(left);
       this.#copy(chunk.read(position, map.entries[position]!), object, chunkStart + position, readEnd);

@@ -1,5 +1,5 @@
 // Which block lies where. Whatever leaves the map leaves the log's accounts in the same step.
-import { type Damage, verify } from '../../base/errors.js';
+import { type Damage, unlessDamaged, verify } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { SLOT_BYTES } from '../../index/node.js';
 import type { Tree } from '../../index/tree.js';
@@ -86,6 +86,11 @@ export class BlockMap {
     let next = Infinity;
     this.scan(object, block, (_chunk, start) => ((next = start), false));
     return next;
+  }
+
+  /** False if damage would keep the chunk's entries from leaving. It uses the tree. */
+  canRemoveFrom(object: number, chunkStart: number, onDamage: (damage: Damage) => void): boolean {
+    return unlessDamaged(() => this.keeper?.prepare(object, chunkStart) ?? false, onDamage) !== undefined;
   }
 
   /**

@@ -46,7 +46,9 @@ export class Drain {
     const { start, slots } = waiting;
     const bits = firstRunOf(waiting.bits);
     const { object } = waiting.file;
-    this.#lentBits = sharing.loans.bitsOf(object, start);
+    // A write that replaces nothing has not looked at the layers, so damage there must not stop it now.
+    const mayBeLent = !sharing.loans.isKnownFree(object) && (bits & map.open(object, start).bitmap) !== 0;
+    this.#lentBits = mayBeLent ? sharing.loans.bitsOf(object, start) : 0;
     if (this.#compresses && waiting.file.traits.compresses && this.#engine.pieces.compressesAhead) this.#foresee();
     const chunk = map.open(object, start);
     const current = frees.currentBits(object, chunk, start);

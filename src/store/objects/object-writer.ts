@@ -179,7 +179,10 @@ export class ObjectWriter {
       const visible = (this.#mapped[index] = frees.visibleBits(object, chunk, start));
       absorption.diedInMap(chunk, judged & bits & visible, log.clock);
       gained += countBits(bits & ~visible);
+      const hidden = bits & chunk.bitmap & ~visible;
       this.#kept[index] = sharing.keptBits(object, chunk, start, bits & visible);
+      // The drain will ask about these too, and cannot refuse.
+      if ((hidden | this.#kept[index]!) !== 0) sharing.loans.bitsOf(object, start);
     }
     absorption.written(endBlock - judgedFrom);
     return gained;

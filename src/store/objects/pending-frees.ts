@@ -178,8 +178,9 @@ export class PendingFrees {
     let metDamage = false;
     const passOver = (damage: Damage) => (metDamage = this.#mayHideEntries(damage) || metDamage);
     this.#map.scan(object, firstBlock, count, knownBlocks === undefined ? undefined : passOver);
+    const isStuck = (start: number) => !this.#map.canRemoveFrom(object, start, this.#onDamage);
 
-    if (chunks.length > STEP_CHUNKS || metDamage) {
+    if (chunks.length > STEP_CHUNKS || metDamage || chunks.some(isStuck)) {
       const isCounted = knownBlocks !== undefined || chunksLeft >= 0;
       const kind = isCounted ? FreeKind.Plain : FreeKind.Uncounted;
       this.#add({ object, firstBlock, endBlock, before: this.#log.clock, kind });
@@ -220,6 +221,10 @@ export class PendingFrees {
     const passOver = (damage: Damage) => (free.metDamage = this.#mayHideEntries(damage) || free.metDamage);
     this.#map.scan(object, free.nextBlock, gather, passOver);
     for (const start of chunks) {
+      if (!this.#map.canRemoveFrom(object, start, this.#onDamage)) {
+        free.metDamage = true;
+        continue;
+      }
       const chunk = unlessDamaged(() => this.#map.open(object, start), passOver);
       if (chunk) this.settle(object, chunk, start, this.#olderBits(free, chunk, start));
     }
