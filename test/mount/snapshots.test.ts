@@ -24,6 +24,8 @@ describe.skipIf(lacksFuse())('snapshots and clones on a mount', () => {
       test back/a -ef back/b`;
     volume.run(script, { words: [name, `${volume.folder}/tree`] });
     expect(volume.stats().savings.clonedBytes).toBe(4 * 2 ** 20);
+    expect(succeed(runVarve(['stats', volume.directory]))).toContain('4 MiB cloned');
+    expect(succeed(runVarve(['info', volume.path('back/big')]))).toContain('4 MiB shared with clones');
     volume.run('rm -r back');
     succeed(snapshot('create', volume.directory, 'later'));
     succeed(snapshot('create', volume.directory, 'gone'));
@@ -36,6 +38,7 @@ describe.skipIf(lacksFuse())('snapshots and clones on a mount', () => {
     volume.unmount();
     expect(succeed(snapshot('restore', volume.image, name))).toMatch(/discards the later snapshot later/);
     expect(listed(volume.image)).toEqual([{ name, createdAt: expect.stringMatching(/Z$/), heldBytes: 0 }]);
+    expect(JSON.parse(succeed(runVarve(['fsck', volume.image, '--json']))).snapshots).toBe(1);
     volume.mount().run('diff -r "$1" tree', { words: [`${volume.folder}/tree`] });
   });
 

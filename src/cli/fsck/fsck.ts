@@ -46,7 +46,7 @@ export function fsck(image: string, { repair = false, json = false }: Options): 
     const remaining = repairs ? left : problems;
     const status = remaining.length > 0 ? 'damaged' : repairs ? 'repaired' : 'clean';
 
-    if (json) printJson({ status, files, directories, dataBytes, problems, lost, remaining });
+    if (json) printJson({ status, files, directories, dataBytes, snapshots, problems, lost, remaining });
     else {
       if (repairs) remaining.forEach(printProblem);
       const contents = `${countOf(files, 'files')}, ${countOf(directories, 'directories')}, ${formatSize(dataBytes)} of data${snapshots > 0 ? `, ${countOf(snapshots, 'snapshots')}` : ''}`;

@@ -14,6 +14,7 @@ export const SAVINGS = [
   { key: 'absorbedBytes', name: 'absorbed', meaning: 'overwritten or deleted while in memory' },
   { key: 'compressedBytes', name: 'compressed', meaning: 'squeezed out, or zeros' },
   { key: 'unchangedBytes', name: 'unchanged', meaning: 'written as they already were' },
+  { key: 'clonedBytes', name: 'cloned', meaning: 'copied by sharing blocks' },
 ] as const;
 
 export function growthOf<Counts extends Writes | Savings>(before: Counts, after: Counts): Counts {

@@ -43,7 +43,8 @@ export function causeTable(writes: Writes, amount: (bytes: number) => string): s
 }
 
 export function savingsLine(savings: Savings, amount: (bytes: number) => string): string {
-  return labelled('Saved', SAVINGS.map(({ key, name }) => `${amount(savings[key])} ${name}`).join(', '));
+  const shown = SAVINGS.filter(({ key }) => key !== 'clonedBytes' || savings[key] > 0);
+  return labelled('Saved', shown.map(({ key, name }) => `${amount(savings[key])} ${name}`).join(', '));
 }
 
 export function spaceLine({ space: { usedBytes, usableBytes, freeZones } }: VolumeStats): string {
