@@ -3,7 +3,13 @@ import { defineConfig } from 'vitest/config';
 /** `npm run test:quick`: the engine on the in-memory device, without its longest trials. */
 const QUICK = {
   include: ['test/{base,log,index,store,fs,fuse}/**/*.test.ts', 'test/crash/{failing-device,forgery}.test.ts'],
-  exclude: ['test/{fs/model,store/collector,index/tree,index/orders,index/cache/fd-buffer}.test.ts'],
+  exclude: [
+    'test/log/lost-pointer.test.ts',
+    'test/index/{tree,orders,cache/fd-buffer}.test.ts',
+    'test/store/{collector,store,wear}.test.ts',
+    'test/fs/{growth,honest-space,large-ranges,lifetimes,model}.test.ts',
+    'test/fuse/{dispatcher,many-requests}.test.ts',
+  ],
   // The files then share the compiled engine.
   isolate: false,
 };
