@@ -15,6 +15,12 @@ export const NODE_PAGES = NAND_SHAPE.nodeBytes / NAND_PAGE_BYTES;
 /** The paper has no commits. Delayed writes need a journal, so they alone pay for one. */
 const CHANGES_PER_COMMIT = 10_000;
 const SLAB_PAGES = 1024;
+/** Each sector takes its whole 512 bytes and is written by itself, and only a full log area is cleansed. */
+const AS_IN_THE_PAPER = {
+  logLayout: 'chained',
+  cleansing: 'full',
+  replaceWriter: (path) => new EagerWriter(path),
+} satisfies Partial<IndexOptions>;
 
 /** Pages in memory. An address is used again once nothing in its page is live. */
 class PageStore implements IndexMedium {
@@ -70,7 +76,7 @@ export class NandIndex {
       frameCount,
       // As much memory as the paper's one sector for each frame.
       bufferBytes: frameCount * SECTOR_BYTES,
-      ...(!scheme.delayedWrites && { cleansing: 'full', replaceWriter: (path) => new EagerWriter(path) }),
+      ...(!scheme.delayedWrites && AS_IN_THE_PAPER),
       ...optionsOf(scheme),
       onDamage(damage) {
         throw damage;

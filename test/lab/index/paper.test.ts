@@ -9,7 +9,7 @@ it("reproduces Table 1's proportions", () => {
   expect([dIpl, ipl, page, engine].map(({ name }) => name)).toEqual(['d-ipl', 'ipl', 'page', 'engine']);
   expect(Math.abs(dIpl.nodeSplits / 283 - 1)).toBeLessThan(0.1);
   expect(Math.abs(dIpl.blockSplits / 27.7 - 1)).toBeLessThan(0.2);
-  expect(dIpl.cleansings).toBeLessThan(1.3 * 921);
+  expect(Math.abs(dIpl.cleansings / 921 - 1)).toBeLessThan(0.3);
   expect(Math.abs(ipl.cleansings / 3614 - 1)).toBeLessThan(0.15);
   expect(dIpl.pagesWritten).toBeLessThan(ipl.pagesWritten / 2);
   expect(engine.pagesWritten).toBeLessThan(dIpl.pagesWritten / 5);
