@@ -1,5 +1,6 @@
 // All that the image asks of its host. Tests put a file in its place that loses what was not synced.
 import fs from 'node:fs';
+import { KIB } from '../base/size.js';
 import type { PostedFlush } from './device.js';
 import { PostedSync } from './posted-sync.js';
 import { StartedReads } from './started-reads.js';
@@ -16,6 +17,7 @@ import {
 
 /** `st_blocks` counts these, whatever the host's block size. */
 export const STAT_BLOCK_BYTES = 512;
+const LONG_HINT_BYTES = 128 * KIB;
 
 export interface HostSync extends PostedFlush {
   /** Throws what `sync` would have. */
@@ -92,6 +94,8 @@ export class DiskFile implements HostFile {
   }
 
   prefetch(position: number, bytes: number): void {
+    // The hint walks every page, even if it has them all. What has the last mostly has the others.
+    if (bytes >= LONG_HINT_BYTES && isCached(this.#descriptor, position + bytes - 1, 1)) return;
     prefetch(this.#descriptor, position, bytes);
   }
 
