@@ -169,6 +169,8 @@ export class ImageDevice extends EmulatedDevice {
   recheck(): number {
     const file = this.#file;
     this.flush();
+    // A flush may leave new zeros behind, and dropping the cache would hide a failure to store them.
+    if (!this.#readOnly) this.#durably(() => file.sync());
     file.dropCache();
     const { mendedSectors, lostZones } = new ImageTable(file, this.#layout, this.#imageId).read();
     const flaws = mendedSectors + Math.ceil(lostZones.length / ZONES_PER_SECTOR) + Number(isHeaderDamaged(file));

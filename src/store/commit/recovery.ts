@@ -128,7 +128,8 @@ export function recoverOrRefuse(device: ZonedDevice, options: EngineOptions): Re
 /** What the user should hear of. */
 export function noticesOf({ journal, lostRuns, mended }: Recovery): string[] {
   const lost = `${lostRuns}; the last seconds before the volume stopped may be lost, fsynced changes too`;
-  const torn = 'the last commit is incomplete, and was dropped; unless the power failed, that is damage to the journal';
+  const torn =
+    'the last commit is incomplete, and was dropped; unless the power failed or varve was killed, that is damage to the journal';
   return [...mended, ...(lostRuns === undefined ? [] : [lost]), ...(!lostRuns && journal.tornBytes > 0 ? [torn] : [])];
 }
 
