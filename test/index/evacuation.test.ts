@@ -29,3 +29,24 @@ it.each([1, 2, 3])('empties a range of pages while the index changes between its
     expect(check()).toEqual(expected.map(([key, value]) => [0, key, value.toString('hex')]));
   }
 });
+
+it('does not take a sector on its way for the newer one that has its place', () => {
+  const { index, medium, settle, check } = newIndex({ medium: new PageMedium(4096), bufferBytes: 0 });
+  const keys = Array.from({ length: 3000 }, (_, key) => key);
+  const isChanged = (key) => key % 5 === 0;
+  const cleanseAndChange = (byte) => {
+    for (const group of [...index.parts.table.groups()]) index.groups.cleanse(group);
+    for (const key of keys.filter(isChanged)) index.tree.put(0, key, Buffer.alloc(60, byte));
+    settle();
+  };
+  for (const key of keys) {
+    index.tree.put(0, key, Buffer.alloc(60));
+    settle();
+  }
+  cleanseAndChange(1);
+  const steps = evacuate(index.parts, 0, medium.next);
+  expect(steps.next().done).toBe(false);
+  cleanseAndChange(2);
+  while (!steps.next().done);
+  expect(check()).toEqual(keys.map((key) => [0, key, (isChanged(key) ? '02' : '00').repeat(60)]));
+});

@@ -89,3 +89,18 @@ it('moves the piece that reaches into the first block which a worn zone refuses'
   rig.device.loseUnflushed();
   rig.recover();
 });
+
+it('frees the zone of what a lost leaf named, and marks the leaf so that it cannot come back', () => {
+  const rig = new Ledger({ singleCopy: true });
+  rig.putNoise(0, 15);
+  rig.clear(3, 15);
+  const { zone } = rig.extentOf(0);
+  const { groups, parts } = rig.store.engine.index;
+  rig.change(() => [...parts.table.groups()].forEach((group) => groups.cleanse(group)));
+  rig.remount();
+  const { table } = rig.store.engine.index.parts;
+  const [{ pages, nodes }] = table.groups();
+  for (const page of pages) rig.device.corrupt(page, (block) => block.fill(0));
+  rig.collect(zone);
+  expect(table.node(nodes[0].id).origin.kind).toBe('lost');
+});

@@ -4,6 +4,7 @@ import { Random } from '../../src/base/random.js';
 import { readAnchor } from '../../src/log/anchor.js';
 import { readJournal } from '../../src/log/journal-reader.js';
 import { Medium } from '../../src/log/medium.js';
+import { Stream } from '../../src/log/segment.js';
 import { Store } from '../../src/store/store.js';
 import { PowerCut } from '../../src/zns/memory-device.js';
 import { destroy } from '../crash/damage.js';
@@ -129,4 +130,26 @@ it.each([150, 100_000])('loses no commit with the anchor of a checkpoint in slic
   rig.crash();
   expect([rig.read(1, 0), rig.read(1, 1)]).toEqual([2, 3]);
   rig.check();
+});
+
+it('frees the zones before a checkpoint at once, those of the copy too', () => {
+  const rig = new Rig({ geometry: geometryOf(96, 8) });
+  rig.newObject();
+  for (let round = 0; round < 40; round++) {
+    rig.write(1, 0, 1);
+    rig.store.close();
+    rig.store.reopen();
+    const { released, segments } = rig.store.engine.log.zones;
+    expect(released).toEqual([]);
+    expect(segments.filter(({ stream }) => stream === Stream.Journal).length).toBeLessThanOrEqual(5);
+  }
+});
+
+it('knows the second copy of each zone of the index after a mount', () => {
+  const rig = new Rig();
+  rig.write(rig.newObject(), 0, 1, 300);
+  rig.remount({ readOnly: true });
+  const twins = rig.store.engine.log.zones.segments.filter(({ stream }) => stream === Stream.Twin);
+  expect(twins.length).toBeGreaterThan(0);
+  for (const segment of twins) expect(segment.twin?.twin === segment).toBe(true);
 });
