@@ -36,7 +36,6 @@ export function chartOf(panels: readonly Panel[]): string {
     height: 60 + Math.ceil(panels.length / COLUMNS) * (filesystems.length + 2) * BAR_HEIGHT,
     marginTop: 60,
     marginLeft: 52,
-    style: 'background: white; color: #222; font-size: 13px',
     fx: { axis: null, padding: 0.04 },
     fy: { axis: null, padding: 2 / (filesystems.length + 2), paddingOuter: 0 },
     x: { axis: null, domain: [0, 1] },
@@ -54,5 +53,6 @@ export function chartOf(panels: readonly Panel[]): string {
     ],
   });
   svg.setAttribute('xmlns', 'http://www.w3.org/2000/svg');
+  svg.setAttribute('style', 'background: white; color: #222; font-size: 13px');
   return `${svg.outerHTML}\n`;
 }
