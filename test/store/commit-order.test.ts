@@ -1,7 +1,8 @@
 // What must be durable before what. A power cut shows a missing flush only now and then, so these watch the commands.
-import { expect, it, vi } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { MIB } from '../../src/base/size.js';
+import { Journal } from '../../src/log/journal.js';
 import { JournalCopy } from '../../src/log/journal-copy.js';
 import { Medium } from '../../src/log/medium.js';
 import { Stream } from '../../src/log/segment.js';
@@ -50,6 +51,43 @@ it.each([
   store.close();
   expect([resets > 5, counters.checkpoints > checkpoints + 1, slices > 0]).toEqual([true, true, sliceBytes < 1000]);
   rig.check();
+});
+
+it('writes no run beside unflushed frames, and leaves nothing unflushed at the close', () => {
+  const rig = new Rig({ geometry: geometryOf(200, 8), placement: 'nosep', index: { sliceBytes: 500 } });
+  const { device, store } = rig;
+  const random = new Random(2);
+  rig.write(rig.newObject(), 0, 1, 200);
+  for (let cell = 0; cell < 400; cell++) rig.change(() => store.put(1, 1, cell, random.bytes(200)));
+  let [unflushed, lastCommand] = [undefined, undefined];
+  const sequences = new Set();
+  device.onCommand = (command) => void ((lastCommand = command) === 'flush' && (unflushed = undefined));
+  for (const method of ['appendRun', 'appendSpread', 'endSpread']) {
+    const original = Journal.prototype[method];
+    const spy = vi.spyOn(Journal.prototype, method).mockImplementation(function (bytes) {
+      // Only the first copy tells another of its frames.
+      if (!this.onFrame) return original.call(this, bytes);
+      if (unflushed) sequences.add(`${unflushed}, ${method}`);
+      original.call(this, bytes);
+      unflushed = method;
+    });
+    onTestFinished(() => spy.mockRestore());
+  }
+  rig.timeMs += 5000;
+  rig.idle();
+  rig.write(1, 100, 2, 4);
+  store.engine.index.runEntries = Infinity;
+  let stepped = 0;
+  for (let round = 0; round < 20; round++) {
+    rig.write(1, 7 * random.below(28), 2, 4);
+    stepped += Number(store.engine.index.hasSlices);
+    store.commit();
+  }
+  expect(stepped).toBeGreaterThan(0);
+  rig.write(1, 0, 3, 4);
+  store.close();
+  expect([...sequences].sort()).toEqual(['appendSpread, appendSpread', 'appendSpread, endSpread']);
+  expect(lastCommand).toBe('flush');
 });
 
 it('keeps no more than a few MiB of runs waiting for their copy, though no time passes', () => {
