@@ -15,7 +15,9 @@ export function* compareTwins(log: Log): Generator<void> {
   for (const segment of zones.segments) {
     const { generation, twin } = segment;
     if (!isIndex(segment.stream) || twin === undefined) continue;
-    for (let offset = 0; segment.generation === generation && segment.liveBytes > 0; offset += STEP_BLOCKS) {
+    // An open zone with nothing live may yet be given more.
+    const isInUse = () => segment.generation === generation && (segment.liveBytes > 0 || segment.open);
+    for (let offset = 0; isInUse(); offset += STEP_BLOCKS) {
       const bytes = Math.min(STEP_BLOCKS, log.drainedBlocksOf(segment) - offset) * BLOCK_BYTES;
       if (bytes <= 0) break;
       const one = medium.readOrZeros(zones.startOf(segment) + offset, first.subarray(0, bytes));
