@@ -21,8 +21,8 @@ const CATCH_UP_MISSES = 64;
 const REPAID_STEPS = 3;
 /** What one step in the background drains: as much as the longest write. */
 const STEP_DRAIN_BLOCKS = 256;
-/** Scattered blocks cost a leaf each, so a step also ends after one chunk for every so many of its blocks. */
-const BLOCKS_PER_DRAINED_CHUNK = 8;
+/** Scattered blocks cost a leaf each, so it also ends after one step of the drain for every so many of its blocks. */
+const BLOCKS_PER_DRAIN_STEP = 8;
 /** A commit drains no more chunks than this at once, unless an fsync asks for it. */
 const COMMIT_DRAIN_CHUNKS = 256;
 /** The write buffer may keep this share of the free space empty. */
@@ -150,7 +150,7 @@ export class Upkeep {
   drainSome(blocks = STEP_DRAIN_BLOCKS): boolean {
     const { buffer } = this.#engine;
     const leftBlocks = Math.max(0, buffer.blockCount - blocks);
-    for (let chunks = blocks / BLOCKS_PER_DRAINED_CHUNK; chunks > 0 && buffer.blockCount > leftBlocks; chunks--) {
+    for (let steps = blocks / BLOCKS_PER_DRAIN_STEP; steps > 0 && buffer.blockCount > leftBlocks; steps--) {
       this.drainTo(buffer.blockCount - 1);
     }
     return buffer.blockCount > 0;
