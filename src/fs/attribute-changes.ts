@@ -40,12 +40,12 @@ export function changeAttributes(parts: Parts, contents: Contents, number: numbe
 
   const dropsCapability = changesOwner || size !== undefined;
   const changesXattrs = (inode.flags & InodeFlag.HasXattrs) !== 0 && (dropsCapability || changes.mode !== undefined);
-  const set = changesXattrs ? xattrs.load(inode) : undefined;
+  const set = changesXattrs ? xattrs.loadToChange(inode) : undefined;
   const acl = set?.get(ACCESS_ACL);
   if (acl) set!.set(ACCESS_ACL, aclWithMode(acl, mode));
   if (dropsCapability) set?.delete(CAPABILITY);
 
-  return inodes.operate('alter', () => {
+  return inodes.operate('alter', [inode], () => {
     if (size !== undefined) contents.discardPast(inode, size);
     if (set) xattrs.put(inode, set);
     const now = inodes.now();

@@ -83,7 +83,7 @@ export class Contents {
       this.#changed(inode, xattrs, flags);
     };
     try {
-      inodes.operate('keep', change);
+      inodes.operate('keep', [inode], change);
       return length;
     } catch (error) {
       // The index may have grown while the write waited for its turn, and left room for only a part.
@@ -103,7 +103,7 @@ export class Contents {
       this.#changed(inode, xattrs, flags);
     };
     try {
-      inodes.operate('grow', change, count * REFERENCE_BYTES);
+      inodes.operate('grow', [inode], change, count * REFERENCE_BYTES);
       return true;
     } catch (error) {
       if (isForSpace(error)) return false;
@@ -133,7 +133,7 @@ export class Contents {
     // A block that a snapshot or a clone keeps cannot lend its space, so such a range is freed and set aside anew.
     const keptBlocks = mode & ZeroRange ? store.countKept(inode.number, firstBlock, endBlock) : 0;
     if ((mode & PunchHole) === 0) this.#preallocate(inode, firstBlock, endBlock, keptBlocks);
-    inodes.operate('alter', () => {
+    inodes.operate('alter', [inode], () => {
       if (mode & (PunchHole | ZeroRange) && offset < MAX_FILE_BYTES) {
         this.#clear(inode, offset, Math.min(end, MAX_FILE_BYTES), (mode & ZeroRange) !== 0 && keptBlocks === 0);
       }
@@ -163,7 +163,7 @@ export class Contents {
     const { store, inodes } = this.#parts;
     const stepBlocks = store.limits.writeBytes / BLOCK_BYTES;
     for (let block = firstBlock; block < endBlock; block += stepBlocks) {
-      inodes.operate('keep', () => {
+      inodes.operate('keep', [inode], () => {
         inode.blocks += store.preallocate(inode.number, block, Math.min(endBlock, block + stepBlocks));
         inode.reserves = true;
         inodes.save(inode);
@@ -173,7 +173,7 @@ export class Contents {
 
   #promise(inode: Inode, firstBlock: number, endBlock: number): boolean {
     const { store, inodes } = this.#parts;
-    return inodes.operate('keep', () => {
+    return inodes.operate('keep', [inode], () => {
       const gained = store.promise(inode.number, firstBlock, endBlock, countsOf(inode));
       inode.blocks += gained ?? 0;
       inode.reserves ||= gained !== undefined;
@@ -190,6 +190,8 @@ export class Contents {
     const hasHead = this.#holdsData(inode, offset, headEnd);
     const hasTail = this.#holdsData(inode, tailStart, end);
     const [firstBlock, endBlock] = [headEnd / BLOCK_BYTES, tailStart / BLOCK_BYTES];
+    if (hasHead) store.prepareBlock(inode.number, Math.floor(offset / BLOCK_BYTES));
+    if (hasTail) store.prepareBlock(inode.number, endBlock);
     if (keepsSpace) store.blank(inode.number, firstBlock, endBlock);
     else inode.blocks -= store.discard(inode.number, firstBlock, endBlock, countsOf(inode));
     if (hasHead) store.write(inode.number, offset, ZEROS.subarray(0, headEnd - offset), undefined, traitsOf(inode));
@@ -205,7 +207,7 @@ export class Contents {
   /** A file that changes loses its capabilities. Returns the attributes that it keeps, if it has any to lose. */
   #withoutCapability(inode: Inode): XattrSet | undefined {
     if ((inode.flags & InodeFlag.HasCapability) === 0) return undefined;
-    const xattrs = this.#parts.xattrs.load(inode);
+    const xattrs = this.#parts.xattrs.loadToChange(inode);
     xattrs.delete(CAPABILITY);
     return xattrs;
   }

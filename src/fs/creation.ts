@@ -69,7 +69,8 @@ export function createInode(
     return inode;
   };
   checkOwner(caller);
-  return inodes.operate('grow', change, cellBytes);
+  if (slot) directories.prepare(parent.number, slot);
+  return inodes.operate('grow', slot ? [parent] : [], change, cellBytes);
 }
 
 /** Inside an operation, which then inserts it. */

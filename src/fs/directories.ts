@@ -62,6 +62,11 @@ export class Directories {
     return slot;
   }
 
+  /** Reads what `put` and `remove` will, so that damage shows before the first change. */
+  prepare(directory: number, slot: Slot): void {
+    this.#store.prepareCells(directory, CellKind.Entry, slot.position);
+  }
+
   put(directory: number, slot: Slot, name: Buffer, inode: Attributes): void {
     Header.inode.write(this.#cell, 0, inode.number);
     Header.type.write(this.#cell, 0, inode.type >> TYPE_SHIFT);

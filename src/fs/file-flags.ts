@@ -28,7 +28,7 @@ export function setFileFlags({ inodes }: Parts, inode: Inode, flags: number): vo
     throw new Refusal('EOPNOTSUPP');
   }
   if (flags & Immutable && flags !== inode.fileFlags) checkMayAdd(inode);
-  inodes.operate('alter', () => {
+  inodes.operate('alter', [inode], () => {
     inode.fileFlags = flags;
     inodes.touched(inode);
   });

@@ -1,6 +1,6 @@
 // POSIX by inode number. Names are bytes. The caller, usually the kernel, has checked permissions.
 // A call answers, or throws a `Refusal` with its errno or `Damage` (EIO); anything else is a bug.
-import { type Errno, Refusal, verify } from '../base/errors.js';
+import { Damage, type Errno, Refusal, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
 import type { ObjectStore } from '../store/contract.js';
 import { PRESENT } from '../store/sharing/past.js';
@@ -285,13 +285,13 @@ export class Filesystem {
     const isFresh = isAfter(atime, inode.mtime) && isAfter(atime, inode.ctime);
     if (policy !== 'strictatime' && isFresh && now.seconds - atime.seconds < DAY_SECONDS) return;
     try {
-      inodes.operate('alter', () => {
+      inodes.operate('alter', [inode], () => {
         inode.atime = now;
         inodes.save(inode);
       });
     } catch (error) {
       // The read itself went well.
-      if (!(error instanceof Refusal)) throw error;
+      if (!(error instanceof Refusal || error instanceof Damage)) throw error;
     }
   }
 }

@@ -45,14 +45,20 @@ export class InodeTable {
     return timestampOf(this.#now());
   }
 
-  /** As the store's `operate`, with room for the inodes that it changes. */
-  operate<Result>(intent: Intent, change: () => Result, cellBytes = 0): Result {
+  /** As the store's `operate`, for a change to these inodes. */
+  operate<Result>(intent: Intent, inodes: readonly Inode[], change: () => Result, cellBytes = 0): Result {
     const store = this.#store;
     if (cellBytes > store.limits.operationBytes) throw new Refusal('ENOSPC');
+    for (const { number } of inodes) this.prepare(number);
     if (this.#changed.size + MAX_CHANGED_AT_ONCE > store.limits.deferredValues) {
       store.operate('keep', () => this.#putChanged());
     }
     return store.operate(intent, change, cellBytes);
+  }
+
+  /** Reads what saving or deleting an inode will, so that damage shows before the first change. */
+  prepare(number: number): void {
+    if (!this.#changed.has(number)) this.#store.prepareCells(number, CellKind.Inode, 0);
   }
 
   find(number: number): Inode | undefined {
@@ -118,10 +124,8 @@ export class InodeTable {
 
   #putChanged(): void {
     for (const [number, blocks] of this.#store.overcounts) {
-      const inode = unlessDamaged(
-        () => this.find(number),
-        () => {},
-      );
+      const find = () => (this.prepare(number), this.find(number));
+      const inode = unlessDamaged(find, () => {});
       if (inode === undefined) continue;
       inode.blocks = Math.max(0, inode.blocks - blocks);
       this.save(inode);

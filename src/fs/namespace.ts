@@ -47,6 +47,7 @@ export function link(parts: Parts, number: number, parentNumber: number, name: B
   checkMayAlter(inode);
   if (inode.isDirectory) throw new Refusal('EPERM');
   if (inode.links >= MAX_LINKS) throw new Refusal('EMLINK');
+  directories.prepare(parent.number, slot);
   const change = () => {
     if (inode.links === 0) orphans.adopt(inode);
     directories.put(parent.number, slot, name, inode);
@@ -55,7 +56,7 @@ export function link(parts: Parts, number: number, parentNumber: number, name: B
     inodes.touched(inode, parent.ctime);
     return inode;
   };
-  return inodes.operate('grow', change, entryBytes(name));
+  return inodes.operate('grow', [parent, inode], change, entryBytes(name));
 }
 
 export function remove(parts: Parts, parentNumber: number, name: Buffer, isDirectory: boolean): void {
@@ -65,7 +66,8 @@ export function remove(parts: Parts, parentNumber: number, name: Buffer, isDirec
   const inode = childAt(parts, parent, slot);
   checkMayUnname(parent, inode);
   prepareDrop(parts, inode, isDirectory);
-  inodes.operate('keep', () => {
+  directories.prepare(parent.number, slot);
+  inodes.operate('keep', [parent, inode], () => {
     directories.remove(parent.number, slot);
     inodes.modified(parent);
     dropName(parts, parent, inode, parent.ctime);

@@ -80,11 +80,15 @@ export class Orphans {
       this.#store.delete(VOLUME, CellKind.Orphan, number);
       if (inode?.links === 0) this.#free(inode);
     };
-    this.#attempt(() => this.#inodes.operate('keep', change));
+    this.#attempt(() => this.#inodes.operate('keep', [], change));
   }
 
   #prepareFree(inode: Inode): void {
-    for (const kind of longValueKinds(inode)) this.#store.scan(inode.number, kind, 0, () => true);
+    this.#inodes.prepare(inode.number);
+    for (const kind of longValueKinds(inode)) {
+      this.#store.scan(inode.number, kind, 0, () => true);
+      this.#store.prepareCells(inode.number, kind);
+    }
   }
 
   #free(inode: Inode): void {

@@ -52,6 +52,8 @@ export function rename(
     if (exchange) checkNotAbove(parts, replaced!, from);
   }
   if (replaced && !exchange) prepareDrop(parts, replaced, moved.isDirectory);
+  directories.prepare(from.number, fromSlot);
+  directories.prepare(to.number, toSlot);
 
   const change = () => {
     const now = inodes.now();
@@ -67,8 +69,9 @@ export function rename(
     inodes.modified(to, now);
   };
   const grows = replaced === undefined && toName.length > fromName.length;
-  if (flags & Whiteout) inodes.operate('grow', change, entryBytes(toName) + INODE_CELL_BYTES);
-  else inodes.operate(grows ? 'reshape' : 'alter', change, entryBytes(toName));
+  const changed = [from, to, moved, replaced ?? moved];
+  if (flags & Whiteout) inodes.operate('grow', changed, change, entryBytes(toName) + INODE_CELL_BYTES);
+  else inodes.operate(grows ? 'reshape' : 'alter', changed, change, entryBytes(toName));
   const crossed = from === to ? [] : exchange ? [moved, replaced!] : [moved];
   return crossed.filter((inode) => inode.isDirectory).map((inode) => inode.number);
 }

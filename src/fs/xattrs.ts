@@ -42,7 +42,7 @@ export class Xattrs {
     if (flags > (XattrFlag.Create | XattrFlag.Replace | XattrFlag.DropSetGid)) throw new Refusal('EINVAL');
     if (value.length > MAX_XATTR_VALUE_BYTES) throw new Refusal('E2BIG');
     const inode = this.#inodes.get(number);
-    const set = this.load(inode);
+    const set = this.loadToChange(inode);
     const oldBytes = this.cellBytes(set);
     checkMayAlter(inode);
     const oldCount = set.size;
@@ -63,7 +63,7 @@ export class Xattrs {
   remove(number: number, nameBytes: Buffer): void {
     const name = checkedName(nameBytes);
     const inode = this.#inodes.get(number);
-    const set = this.load(inode);
+    const set = this.loadToChange(inode);
     const oldBytes = this.cellBytes(set);
     // The kernel removes a capability before an append.
     (name === CAPABILITY ? checkMayAdd : checkMayAlter)(inode);
@@ -74,6 +74,12 @@ export class Xattrs {
   load(inode: Attributes): XattrSet {
     if ((inode.flags & InodeFlag.HasXattrs) === 0) return new Map();
     return decodeXattrs(readLongValue(this.#store, inode.number, CellKind.Xattrs, MAX_XATTRS_BYTES));
+  }
+
+  /** As `load`, before a `put`: it reads all that that will. */
+  loadToChange(inode: Attributes): XattrSet {
+    this.#store.prepareCells(inode.number, CellKind.Xattrs);
+    return this.load(inode);
   }
 
   /** Inside an operation, which then saves the inode. */
@@ -96,7 +102,7 @@ export class Xattrs {
       inode.mode = mode;
       this.#inodes.touched(inode);
     };
-    this.#inodes.operate(bytes > oldBytes ? 'grow' : 'alter', change, bytes);
+    this.#inodes.operate(bytes > oldBytes ? 'grow' : 'alter', [inode], change, bytes);
   }
 }
 

@@ -127,10 +127,20 @@ export class Tree {
     return true;
   }
 
-  /** Visits cells in order, from the given key to the last one that has `lastHigh`. `onDamage` makes it pass over damage. */
-  scan(high: number, low: number, lastHigh: number, visit: Visitor, onDamage?: (damage: Damage) => void): void {
+  /**
+   * Visits cells in order, from the given key to the last one that has `lastHigh`. `onDamage` makes it pass over damage.
+   * It reads no further leaf that starts at or past `endLow`, which is for a scan within one high key.
+   */
+  scan(
+    high: number,
+    low: number,
+    lastHigh: number,
+    visit: Visitor,
+    onDamage?: (damage: Damage) => void,
+    endLow = Infinity,
+  ): void {
     const cursor = this.#cursor;
-    for (; high <= lastHigh; high = cursor.endHigh, low = cursor.endLow) {
+    for (; high <= lastHigh && low < endLow; high = cursor.endHigh, low = cursor.endLow) {
       try {
         this.find(high, low);
       } catch (error) {

@@ -90,6 +90,10 @@ export interface ObjectStore {
   get(object: number, kind: number, position: number): Buffer | undefined;
   put(object: number, kind: number, position: number, value: Buffer): void;
   delete(object: number, kind: number, position: number): boolean;
+  /** Reads what snapshots will need for a change to a cell, or to any of a kind, so that damage shows before it. */
+  prepareCells(object: number, kind: number, position?: number): void;
+  /** The same for a write to one block, where that is not an operation's first change. */
+  prepareBlock(object: number, block: number): void;
   /** Announces a `put` that is left to `beforeCommit`, so that the commit has nothing to set aside for a snapshot. */
   preserve(object: number, kind: number, position: number): void;
   /** Visits cells in order from `position` on, while `visit` returns true. `visit` must not call the store. */
@@ -111,7 +115,7 @@ export interface ObjectStore {
   write(object: number, offset: number, data: Buffer, onAccepted?: () => void, traits?: FileTraits): number;
   /** Whether `df` shows room for the holes among these blocks, and so many more. May wait. */
   canHold(object: number, firstBlock: number, endBlock: number, moreBlocks?: number): boolean;
-  /** How many of these blocks a snapshot or a clone would keep, if they were replaced. */
+  /** How many of these blocks a snapshot or a clone would keep, if they were replaced. Damage there shows now. */
   countKept(object: number, firstBlock: number, endBlock: number): number;
   /** For each of so many blocks, whether `share` takes it. May wait. They must fit in `writeBytes`. */
   findShareable(source: BlockSource, object: number, firstBlock: number, count: number, holesOnly: boolean): boolean[];

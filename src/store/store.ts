@@ -65,6 +65,14 @@ export class Store extends Session implements ObjectStore {
     return this.engine.index.tree.delete(keyOf(object, kind), position);
   }
 
+  prepareCells(object: number, kind: number, position?: number): void {
+    if (this.writable) this.engine.sharing.versions.prepare(object, kind, position);
+  }
+
+  prepareBlock(object: number, block: number): void {
+    this.engine.sharing.readLayers(object, this.engine.map.startOf(block));
+  }
+
   preserve(object: number, kind: number, position: number): void {
     // The caller has changed its copy by now, so damage here cannot be a mere refusal.
     if (this.isChanging && this.engine.sharing.list.count > 0) {

@@ -22,6 +22,8 @@ export function savedBytesOf({ bitmap, length }: Pick<Chunk, 'bitmap' | 'length'
 
 /** Has a say in what becomes of the entries that leave the map. */
 export interface Keeper {
+  /** Reads all that it will need for a chunk's entries to leave, so that damage shows before the first change. */
+  readLayers(object: number, chunkStart: number): void;
   /** Comes before `take`. Returns whether it has used the tree. */
   prepare(object: number, chunkStart: number): boolean;
   /** Returns which of these positions it takes over. It must not use the tree. */
@@ -90,7 +92,7 @@ export class BlockMap {
 
   /** False if damage would keep the chunk's entries from leaving. It uses the tree. */
   canRemoveFrom(object: number, chunkStart: number, onDamage: (damage: Damage) => void): boolean {
-    return unlessDamaged(() => this.keeper?.prepare(object, chunkStart) ?? false, onDamage) !== undefined;
+    return unlessDamaged(() => (this.keeper?.readLayers(object, chunkStart), true), onDamage) === true;
   }
 
   /**
@@ -128,6 +130,15 @@ export class BlockMap {
 
   bitsOfRange(chunkStart: number, firstBlock: number, endBlock: number): number {
     return bitsOfRange(this.chunkBlocks, chunkStart, firstBlock, endBlock);
+  }
+
+  /** The chunks of a short range, each with its positions in it. */
+  chunksOf(firstBlock: number, endBlock: number): [start: number, bits: number][] {
+    const chunks: [number, number][] = [];
+    for (let start = this.startOf(firstBlock); start < endBlock; start += this.chunkBlocks) {
+      chunks.push([start, this.bitsOfRange(start, firstBlock, endBlock)]);
+    }
+    return chunks;
   }
 
   #countBlocks(setBits: number): number {

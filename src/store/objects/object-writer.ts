@@ -84,11 +84,11 @@ export class ObjectWriter {
     const { fills, log, map } = this.#engine;
     const gained = endBlock - firstBlock - this.#reader.countPresent(object, firstBlock, endBlock);
     if (gained > spareBlocks(this.#engine, marginBytes(this.#engine))) throw new Refusal('ENOSPC');
+    const chunks = map.chunksOf(firstBlock, endBlock);
+    for (const [start, bits] of chunks) fills.prepareChunk(object, start, bits);
     // A later pending free hides only what is older than the clock.
     const now = log.clock++;
-    for (let start = map.startOf(firstBlock); start < endBlock; start += map.chunkBlocks) {
-      fills.fillChunk(object, start, map.bitsOfRange(start, firstBlock, endBlock), now);
-    }
+    for (const [start, bits] of chunks) fills.fillChunk(object, start, bits, now);
     return gained;
   }
 
@@ -179,10 +179,10 @@ export class ObjectWriter {
       const visible = (this.#mapped[index] = frees.visibleBits(object, chunk, start));
       absorption.diedInMap(chunk, judged & bits & visible, log.clock);
       gained += countBits(bits & ~visible);
-      const hidden = bits & chunk.bitmap & ~visible;
+      const hiddenOrShared = bits & ((chunk.bitmap & ~visible) | chunk.sharedBits);
       this.#kept[index] = sharing.keptBits(object, chunk, start, bits & visible);
       // The drain will ask about these too, and cannot refuse.
-      if ((hidden | this.#kept[index]!) !== 0) sharing.loans.bitsOf(object, start);
+      if ((hiddenOrShared | this.#kept[index]!) !== 0) sharing.readLayers(object, start);
     }
     absorption.written(endBlock - judgedFrom);
     return gained;

@@ -65,13 +65,20 @@ export class PendingFills {
     const now = this.#engine.log.clock++;
     let gained = 0;
     for (let start = map.startOf(firstBlock); start < endBlock; start += map.chunkBlocks) {
-      // Where the map is damaged, nothing can be written either.
-      const lookUp = () => frees.visibleBits(object, map.open(object, start), start);
-      if (unlessDamaged(lookUp, onDamage) === undefined) continue;
-      gained += this.fillChunk(object, start, map.bitsOfRange(start, firstBlock, endBlock), now);
+      const bits = map.bitsOfRange(start, firstBlock, endBlock);
+      // Where there is damage, nothing can be written either.
+      if (unlessDamaged(() => (this.prepareChunk(object, start, bits), true), onDamage))
+        gained += this.fillChunk(object, start, bits, now);
     }
     frees.overcount(object, endBlock - firstBlock - gained);
     if ((fill.firstBlock = endBlock) === fill.endBlock) this.#fills.shift();
+  }
+
+  /** Reads all that `fillChunk` will. */
+  prepareChunk(object: number, start: number, bits: number): void {
+    const { frees, map, sharing } = this.#engine;
+    const chunk = map.open(object, start);
+    if ((bits & chunk.bitmap & ~frees.visibleBits(object, chunk, start)) !== 0) sharing.readLayers(object, start);
   }
 
   /** Preallocates the holes among these positions, and returns how many blocks the object gained. */

@@ -2,7 +2,7 @@
 // All that is kept of one cell or chunk lies together in a bucket, under serial numbers that say nothing of order.
 import { verify } from '../../base/errors.js';
 import type { Key } from '../../index/split-point.js';
-import type { Tree } from '../../index/tree.js';
+import type { Tree, Visitor } from '../../index/tree.js';
 import { keyOf, kindOfKey, OBJECT_LIMIT, objectOfKey } from '../keys.js';
 
 export const SERIAL_LIMIT = 2 ** 17;
@@ -50,11 +50,13 @@ export function bucketOfKey(high: number, low: number): Bucket {
 
 export type BucketVisitor = (serial: number, frame: Buffer, offset: number, length: number) => boolean;
 
+/** It reads only the leaves that the bucket lies in, so damage in the next is never in its way. */
 export function scanBucket(tree: Tree, bucket: Bucket, visit: BucketVisitor): void {
   const [high, first] = asideKey(bucket);
-  tree.scan(high, first, high, (_high, low, frame, offset, length) => {
-    return low < first + SERIAL_LIMIT && visit(low - first, frame, offset, length);
-  });
+  const end = first + SERIAL_LIMIT;
+  const visitCell: Visitor = (_high, low, frame, offset, length) =>
+    low < end && visit(low - first, frame, offset, length);
+  tree.scan(high, first, high, visitCell, undefined, end);
 }
 
 /** `used` ascends. Serials are taken downwards, so that a search for the newest mostly ends at once. */

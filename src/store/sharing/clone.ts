@@ -15,7 +15,7 @@ const MOST_LAYERS = SERIAL_LIMIT - MAX_CHUNK_BLOCKS * (MAX_SNAPSHOTS + 1);
 
 /**
  * For each block, whether it can be shared. A hole or a lost block has nothing to share, and a preallocated target must
- * keep space of its own. None of the source's blocks may be waiting.
+ * keep space of its own. None of the source's blocks may be waiting. It reads all the layers that `share` will.
  */
 export function findShareable(
   engine: Engine,
@@ -28,8 +28,9 @@ export function findShareable(
   const { fills, frees, map, sharing } = engine;
   const shareable = new Array<boolean>(count).fill(false);
   if (fills.promisedBlocks(object) > 0) return shareable;
-  for (const [start, bits] of chunksOf(engine, source.firstBlock, count)) {
+  for (const [start, bits] of map.chunksOf(source.firstBlock, source.firstBlock + count)) {
     let layers = 0;
+    sharing.loans.mayLend(source.object);
     sharing.layers.scan(source.object, start, () => ++layers < MOST_LAYERS);
     const { bits: found, entries } = findBlocks(engine, source.clock, source.object, start, bits);
     const fitting = positionsOf(found).filter((at) => layers < MOST_LAYERS || entries[at]!.state === State.Shared);
@@ -39,7 +40,8 @@ export function findShareable(
     }
   }
   const entry = new Entry();
-  for (const [start, bits] of chunksOf(engine, firstBlock, count)) {
+  for (const [start, bits] of map.chunksOf(firstBlock, firstBlock + count)) {
+    if ((map.open(object, start).bitmap & bits) !== 0) sharing.readLayers(object, start, true);
     const chunk = map.open(object, start);
     const current = frees.currentBits(object, chunk, start);
     for (let left = bits & frees.visibleBits(object, chunk, start); left !== 0; left &= left - 1) {
@@ -56,14 +58,14 @@ export function findShareable(
 export function share(engine: Engine, source: BlockSource, object: number, firstBlock: number, count: number): number {
   const { buffer, counters, frees, log, map, savings } = engine;
   const references: Entry[] = [];
-  for (const [start, bits] of chunksOf(engine, source.firstBlock, count)) {
+  for (const [start, bits] of map.chunksOf(source.firstBlock, source.firstBlock + count)) {
     references.push(...referTo(engine, source, start, bits));
   }
   // One later for each position, so that neighbours make one span.
   const now = log.clock;
   log.clock += map.chunkBlocks;
   let gained = 0;
-  for (const [start, bits] of chunksOf(engine, firstBlock, count)) {
+  for (const [start, bits] of map.chunksOf(firstBlock, firstBlock + count)) {
     const chunk = map.open(object, start);
     const waiting = buffer.chunkAt(object, start);
     const absent = bits & ~frees.visibleBits(object, chunk, start);
@@ -126,12 +128,4 @@ function referTo(engine: Engine, { clock, object }: BlockSource, start: number, 
     }
   }
   return positionsOf(bits).map((position) => entries[position]!);
-}
-
-function chunksOf({ map }: Engine, firstBlock: number, count: number): [start: number, bits: number][] {
-  const chunks: [number, number][] = [];
-  for (let start = map.startOf(firstBlock); start < firstBlock + count; start += map.chunkBlocks) {
-    chunks.push([start, map.bitsOfRange(start, firstBlock, firstBlock + count)]);
-  }
-  return chunks;
 }

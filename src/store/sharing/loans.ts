@@ -23,6 +23,18 @@ export class Loans {
     return this.#layers.sharedCount === 0 || this.#mayLend.get(object) === false;
   }
 
+  /** It uses the tree, the first time. */
+  mayLend(object: number): boolean {
+    let hasLayers = this.#mayLend.get(object);
+    if (hasLayers !== undefined) return hasLayers;
+    hasLayers = false;
+    const first = asideKey({ object, kind: LAYERS, bucket: 0 });
+    this.#tree.scan(...first, lastHighOf(object, LAYERS), () => !(hasLayers = true));
+    if (this.#mayLend.size >= MOST_KNOWN_OBJECTS) this.#mayLend.clear();
+    this.#mayLend.set(object, hasLayers);
+    return hasLayers;
+  }
+
   /** The positions of a chunk of the map that are lent. */
   bitsOf(object: number, start: number): number {
     let lent = 0;
@@ -44,22 +56,12 @@ export class Loans {
 
   #find(object: number, start: number, bits: number): [serial: number, bits: number][] {
     const found: [number, number][] = [];
-    if (!this.#hasLayers(object)) return found;
+    if (!this.mayLend(object)) return found;
     this.#layers.scan(object, start, (serial, until, open) => {
       const lent = until === SHARED ? open().sharedBits & bits : 0;
       if (lent !== 0) found.push([serial, lent]);
       return (bits &= ~lent) !== 0;
     });
     return found;
-  }
-
-  #hasLayers(object: number): boolean {
-    if (this.#mayLend.has(object)) return true;
-    let hasLayers = false;
-    const first = asideKey({ object, kind: LAYERS, bucket: 0 });
-    this.#tree.scan(...first, lastHighOf(object, LAYERS), () => !(hasLayers = true));
-    if (this.#mayLend.size >= MOST_KNOWN_OBJECTS) this.#mayLend.clear();
-    this.#mayLend.set(object, hasLayers);
-    return hasLayers;
   }
 }

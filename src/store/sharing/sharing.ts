@@ -51,6 +51,12 @@ export class Sharing implements Keeper {
     return this.list.count + this.list.unswept + this.layers.sharedCount > 0;
   }
 
+  /** `beforeLoans` is for a clone, which may make the volume's first. */
+  readLayers(object: number, start: number, beforeLoans = false): void {
+    const mayLend = (beforeLoans || !this.loans.isKnownFree(object)) && this.loans.mayLend(object);
+    if (mayLend || this.list.mayHold(object)) this.layers.scan(object, start, () => true);
+  }
+
   prepare(object: number, start: number): boolean {
     const usesTree = !this.loans.isKnownFree(object);
     this.#lentBits = this.loans.bitsOf(object, start);
@@ -130,7 +136,7 @@ export class Sharing implements Keeper {
     return (mayBeLent & ~kept) === 0 ? kept : kept | (mayBeLent & this.loans.bitsOf(object, start));
   }
 
-  /** The same for a range, as a count. */
+  /** The same for a range, as a count. It reads the layers that replacing those blocks will. */
   countKept(object: number, firstBlock: number, endBlock: number): number {
     const { frees, map } = this.#engine;
     let count = 0;
@@ -138,6 +144,7 @@ export class Sharing implements Keeper {
       let start = Infinity;
       map.scan(object, block, (_chunk, next) => ((start = next), false));
       if (start >= endBlock) break;
+      this.readLayers(object, start);
       const chunk = map.open(object, start);
       const bits = frees.visibleBits(object, chunk, start) & map.bitsOfRange(start, firstBlock, endBlock);
       count += countBits(this.keptBits(object, chunk, start, bits));

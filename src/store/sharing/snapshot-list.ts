@@ -48,6 +48,11 @@ export class SnapshotList {
     return this.all.at(-1)?.clock ?? 0;
   }
 
+  /** Whether the object is old enough to be in any. */
+  mayHold(object: number): boolean {
+    return object > 0 && object <= (this.all.at(-1)?.lastObject ?? 0);
+  }
+
   load(onDamage: (damage: Damage) => void): void {
     const all: Snapshot[] = [];
     const read = () => {

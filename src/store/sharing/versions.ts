@@ -51,19 +51,26 @@ export class Versions {
     this.#list = list;
   }
 
+  /** Reads what `preserve` will, for one cell or for all of a kind. */
+  prepare(object: number, kind: number, position?: number): void {
+    if (!this.#list.mayHold(object)) return;
+    if (position !== undefined) scanBucket(this.#tree, { object, kind, bucket: bucketOf(position) }, () => true);
+    else this.#tree.scan(...asideKey({ object, kind, bucket: 0 }), lastHighOf(object, kind), () => true);
+  }
+
   /** Comes before a change to a cell. The cells of object 0 describe the live volume alone. */
   preserve(object: number, kind: number, position: number, isDeleting = false): void {
-    const newest = this.#list.all.at(-1);
-    if (newest === undefined || object === 0 || object > newest.lastObject || this.#list.restoring !== 0) return;
+    if (!this.#list.mayHold(object) || this.#list.restoring !== 0) return;
     // Only a repair changes any other, which no snapshot could read either.
     if (kind < FIRST_FREE_KIND || kind > LAST_FREE_KIND) return;
     const tree = this.#tree;
+    const { newestClock } = this.#list;
     const bucket = { object, kind, bucket: bucketOf(position) };
     const serials: number[] = [];
     const covering: { serial: number; isAbsent: boolean }[] = [];
     scanBucket(tree, bucket, (serial, frame, offset, length) => {
       serials.push(serial);
-      if (length >= Header.byteLength && Header.until.read(frame, offset) < newest.clock) return true;
+      if (length >= Header.byteLength && Header.until.read(frame, offset) < newestClock) return true;
       const version = decodeVersion(bucket.bucket, frame, offset, length);
       if (version.position === position) covering.push({ serial, isAbsent: version.value === undefined });
       return isDeleting || covering.length === 0;
@@ -75,7 +82,7 @@ export class Versions {
     const value = tree.get(keyOf(object, kind), position);
     if (value === undefined && isDeleting) return;
     const version = Buffer.allocUnsafe(Header.byteLength + (value?.length ?? 0));
-    Header.until.write(version, 0, newest.clock);
+    Header.until.write(version, 0, newestClock);
     Header.place.write(version, 0, (position % BUCKET_POSITIONS) + (value ? 0 : ABSENT));
     value?.copy(version, Header.byteLength);
     tree.put(...asideKey(bucket, freeSerial(serials)), version);

@@ -65,6 +65,8 @@ export class SnapshotView implements ObjectStore {
   readonly newObject = refuse;
   readonly put = refuse;
   readonly delete = refuse;
+  readonly prepareCells = refuse;
+  readonly prepareBlock = refuse;
   readonly preserve = refuse;
   readonly fit = refuse;
   readonly write = refuse;
