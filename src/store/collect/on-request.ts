@@ -54,9 +54,13 @@ export function* collectNow(parts: Parts, progress: CollectionProgress): Generat
       collector.step(false);
       progress.copiedBytes += copiedBytes() - before;
     }
+    // The streams' buffers take a step of their own, since a large zone leaves a long run.
+    log.drain();
+    yield;
     // On a full host, the next victim's copies need the room that this one leaves.
     committer.release();
     progress.collectedZones++;
+    yield;
   }
   upkeep.settle();
   if (!committer.hasCheckpointStep) committer.beginCheckpoint();
