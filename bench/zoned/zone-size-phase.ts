@@ -36,14 +36,14 @@ function load(geometry: Geometry) {
   formatDevice(image, { geometry }, (device) => Store.format(device, { random: randomBytes }));
   const { device, store } = open();
   const data = Buffer.alloc(MIB);
-  const object = store.operate('grow', () => store.newObject());
-  const writeEach = (mibs: number, part: Buffer) => {
+  const [first, last] = store.operate('grow', () => [store.newObject(), store.newObject()] as const);
+  const writeEach = (object: number, mibs: number, part: Buffer) => {
     for (let mib = 0; mib < mibs; mib++)
       store.operate('keep', () => store.write(object, mib * MIB, randomFillSync(part)));
     store.commit();
   };
-  writeEach(OBJECT_MIB, data);
-  writeEach(OBJECT_MIB, data.subarray(0, MIB / 4));
+  writeEach(first, OBJECT_MIB, data);
+  writeEach(first, OBJECT_MIB, data.subarray(0, MIB / 4));
 
   const steps = [];
   const collect = store.collect();
@@ -55,7 +55,8 @@ function load(geometry: Geometry) {
   } while (!progress.done);
   assert.ok(progress.copiedBytes > (OBJECT_MIB / 2) * MIB, 'the collector has emptied whole zones');
 
-  writeEach(32, data);
+  // New data is the worst case for the mount. A commit that frees a zone is secured, and so is not read back.
+  writeEach(last, 32, data);
   return {
     peakMib: process.resourceUsage().maxRSS / 1024,
     medianStepKib: median(steps.map(({ kib }) => kib)),
