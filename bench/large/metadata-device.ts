@@ -38,6 +38,8 @@ export class MetadataDevice extends EmulatedDevice {
   readonly #folder: string;
   readonly #files = new Map<number, number>();
   #dataZones = new Map<number, DataKind>();
+  /** The last write, if it was the first of its zone. */
+  #opening: { zone: number; data: Buffer } | undefined;
 
   static open(folder: string): MetadataDevice {
     const { geometry, plan, zones, dataZones }: Saved = JSON.parse(fs.readFileSync(join(folder, 'zones.json'), 'utf8'));
@@ -92,6 +94,10 @@ export class MetadataDevice extends EmulatedDevice {
   }
 
   protected store(zone: number, offset: number, data: Buffer): void {
+    // The index writes the same bytes to two zones, which then share a file. That halves what the host must hold.
+    const opening = offset === 0 && this.#opening?.data === data ? this.#opening : undefined;
+    this.#opening = offset === 0 ? { zone, data } : undefined;
+    if (opening && !this.#files.has(zone)) fs.linkSync(this.#pathOf(opening.zone), this.#pathOf(zone));
     const isData = (at: number) => data.readUInt32LE(at) === DATA_MARK && data.readUInt32LE(at + 4) === DATA_MARK;
     for (let from = 0, to = 0; from < data.length; from = to += BLOCK_BYTES) {
       while (to < data.length && !isData(to)) to += BLOCK_BYTES;
