@@ -7,7 +7,7 @@ const QUICK = {
     'test/log/lost-pointer.test.ts',
     'test/index/{tree,orders,cache/fd-buffer}.test.ts',
     'test/store/{collector,store,wear}.test.ts',
-    'test/fs/{damaged-past,growth,honest-space,large-ranges,lifetimes,model}.test.ts',
+    'test/fs/{claims,damaged-past,growth,honest-space,large-ranges,lifetimes,model}.test.ts',
     'test/fuse/{dispatcher,many-requests}.test.ts',
   ],
   // The files then share the compiled engine.

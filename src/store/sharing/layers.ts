@@ -103,7 +103,7 @@ export class Layers {
 
   /** A layer's value is its clock, its counts with their length in a byte, and a chunk. */
   point(frame: Buffer, offset: number, length: number): Chunk {
-    const skipped = u48.bytes + 1 + (frame[offset + u48.bytes] ?? 0);
+    const skipped = headBytesOf(frame, offset);
     return this.#chunk.point(frame, offset + skipped, length - skipped);
   }
 
@@ -125,6 +125,9 @@ export class Layers {
     u48.write(value.buffer, 0, layer.until);
     value.buffer[u48.bytes] = value.length - u48.bytes - 1;
     const key = asideKey(this.#bucketOf(layer.object, layer.start), layer.serial);
+    // The counts change first. One record for them and a span would repeat all that lies between.
+    const old = layer.until === SHARED && layer.charged.isStored && bitmap !== 0 ? this.#tree.get(...key) : undefined;
+    if (old) this.#tree.put(...key, Buffer.concat([value.view(), old.subarray(headBytesOf(old, 0))]));
     if (bitmap === 0) this.#tree.delete(...key);
     else this.#tree.put(...key, value.bytes(this.#spans, 0, length).view());
 
@@ -235,6 +238,10 @@ export function readLent(lender: Chunk, position: number, loan: Entry): boolean 
   if (!lender.has(position)) return false;
   const { state, writtenAt } = lender.read(position, loan);
   return writtenAt < lentAt && state !== State.Shared && state !== State.Preallocated;
+}
+
+function headBytesOf(frame: Buffer, offset: number): number {
+  return u48.bytes + 1 + (frame[offset + u48.bytes] ?? 0);
 }
 
 export function untilOf(frame: Buffer, offset: number, length: number): number {
