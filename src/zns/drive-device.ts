@@ -50,9 +50,8 @@ export class DriveDevice implements ZonedDevice {
     const offset = address - zone * this.geometry.zoneSizeBlocks;
     const check = () => checkRead(this.geometry, zone, this.#zones[zone]!.state, offset + into.length / BLOCK_BYTES);
     check();
-    const { position, state, writtenBytes, capacityBytes } = this.#zones[zone]!;
-    const endBytes = state === 'full' || state === 'read-only' ? capacityBytes : writtenBytes;
-    const bytes = Math.max(0, Math.min(into.length, endBytes - offset * BLOCK_BYTES));
+    const { position } = this.#zones[zone]!;
+    const bytes = Math.max(0, Math.min(into.length, readableBytesOf(this.#zones[zone]!) - offset * BLOCK_BYTES));
     try {
       for (const [start, piece] of this.#pieces(into.subarray(0, bytes))) {
         this.#drive.read(position + offset * BLOCK_BYTES + start, piece);
@@ -67,8 +66,7 @@ export class DriveDevice implements ZonedDevice {
     const zone = this.#zones[Math.floor(address / this.geometry.zoneSizeBlocks)];
     if (zone === undefined) return;
     const [start, bytes] = [(address % this.geometry.zoneSizeBlocks) * BLOCK_BYTES, blocks * BLOCK_BYTES];
-    const endBytes = zone.state === 'full' ? zone.capacityBytes : isActive(zone.state) ? zone.writtenBytes : 0;
-    if (start + bytes <= endBytes) this.#drive.startRead?.(zone.position + start, bytes);
+    if (start + bytes <= readableBytesOf(zone)) this.#drive.startRead?.(zone.position + start, bytes);
   }
 
   write(address: number, data: Buffer): void {
@@ -232,6 +230,10 @@ export class DriveDevice implements ZonedDevice {
   #failure(error: unknown, action: string): DeviceError {
     return new DeviceError(Status.InternalError, `cannot ${action} ${this.#name}: ${reasonOf(error)}`);
   }
+}
+
+function readableBytesOf({ state, capacityBytes, writtenBytes }: DriveZone): number {
+  return state === 'full' || state === 'read-only' ? capacityBytes : isActive(state) ? writtenBytes : 0;
 }
 
 function usableZonesOf(drive: Drive): DriveZone[] {
