@@ -69,6 +69,20 @@ describe('a zone that trickles under fsync', () => {
     expect(ImageDevice.open(file, 'image').report(0).writtenBlocks).toBe(20);
   });
 
+  it('fails for good if a scrub cannot sync the zeros that its own flush has added', () => {
+    const { file, device } = newImage();
+    trickle(device, 7);
+    device.append(0, pattern(1, 'last'));
+    const calls = [];
+    file.onCall = (call) => {
+      if (call === 'sync' && calls.includes('sync') && calls.at(-1) === 'write') throw new Error('the host has failed');
+      calls.push(call);
+    };
+    expect(() => device.recheck()).toThrow(/the host has failed/);
+    file.onCall = undefined;
+    expect(() => device.flush()).toThrow(/the host has failed/);
+  });
+
   it('keeps a last block that the host cannot read', () => {
     const { file, device } = newImage();
     trickle(device, 20);

@@ -129,7 +129,7 @@ export function recoverOrRefuse(device: ZonedDevice, options: EngineOptions): Re
 export function noticesOf({ journal, lostRuns, mended }: Recovery): string[] {
   const lost = `${lostRuns}; the last seconds before the volume stopped may be lost, fsynced changes too`;
   const torn =
-    'the last commit is incomplete, and was dropped; unless the power failed or varve was killed, that is damage to the journal';
+    'the last commit is incomplete, and was dropped; unless a power cut, a kill or a failed write stopped the volume, that is damage';
   return [...mended, ...(lostRuns === undefined ? [] : [lost]), ...(!lostRuns && journal.tornBytes > 0 ? [torn] : [])];
 }
 
