@@ -2,7 +2,7 @@
 // writes nothing.
 import { Refusal } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import type { BlockSource, FileTraits, ObjectCounts } from '../store/contract.js';
+import { type BlockSource, type FileTraits, freeBytesOf, type ObjectCounts } from '../store/contract.js';
 import { FileFlag, FileType, type Inode, InodeFlag, withoutSetId } from './inode.js';
 import { groupOf, NO_VERDICT } from './lifetimes/verdict.js';
 import { MAX_FILE_BLOCKS, MAX_FILE_BYTES } from './limits.js';
@@ -128,19 +128,18 @@ export class Contents {
     if (!ALLOCATE_MODES.includes(mode)) throw new Refusal('EOPNOTSUPP');
     if (end > MAX_FILE_BYTES && (mode & PunchHole) === 0) throw new Refusal('EFBIG');
     const xattrs = this.#withoutCapability(inode);
-    const { store, inodes } = this.#parts;
+    const { inodes } = this.#parts;
     const [firstBlock, endBlock] = [Math.floor(offset / BLOCK_BYTES), Math.ceil(end / BLOCK_BYTES)];
-    // A block that a snapshot or a clone keeps cannot lend its space, so such a range is freed and set aside anew.
-    const keptBlocks = mode & ZeroRange ? store.countKept(inode.number, firstBlock, endBlock) : 0;
-    if ((mode & PunchHole) === 0) this.#preallocate(inode, firstBlock, endBlock, keptBlocks);
+    const zeroing = mode & ZeroRange ? this.#prepareZeroing(inode, firstBlock, endBlock) : undefined;
+    if ((mode & (PunchHole | ZeroRange)) === 0) this.#preallocate(inode, firstBlock, endBlock);
     inodes.operate('alter', [inode], () => {
       if (mode & (PunchHole | ZeroRange) && offset < MAX_FILE_BYTES) {
-        this.#clear(inode, offset, Math.min(end, MAX_FILE_BYTES), (mode & ZeroRange) !== 0 && keptBlocks === 0);
+        this.#clear(inode, offset, Math.min(end, MAX_FILE_BYTES), zeroing === 'in place');
       }
       this.#changed(inode, xattrs, flags);
       if ((mode & KeepSize) === 0) inode.size = Math.max(inode.size, end);
     });
-    if (keptBlocks > 0) this.#setAside(inode, firstBlock, endBlock);
+    if (zeroing === 'anew' && !this.#promise(inode, firstBlock, endBlock)) this.#setAside(inode, firstBlock, endBlock);
   }
 
   seek(inode: Inode, offset: number, target: 'data' | 'hole'): number {
@@ -151,10 +150,21 @@ export class Contents {
     return Math.min(found, inode.size);
   }
 
-  #preallocate(inode: Inode, firstBlock: number, endBlock: number, keptBlocks: number): void {
+  /** A block that a snapshot or a clone keeps cannot lend its space, so such a range is freed and set aside anew. */
+  #prepareZeroing(inode: Inode, firstBlock: number, endBlock: number): 'in place' | 'anew' {
     const { store } = this.#parts;
-    const isLarge = endBlock - firstBlock > PROMISED_BLOCKS;
-    if (isLarge && keptBlocks === 0 && this.#promise(inode, firstBlock, endBlock)) return;
+    const blocks = endBlock - firstBlock;
+    // Counting would take long, and there is room however many are kept.
+    if (store.keepsBlocks && blocks > PROMISED_BLOCKS && blocks * BLOCK_BYTES <= freeBytesOf(store.space()))
+      return 'anew';
+    const keptBlocks = store.countKept(inode.number, firstBlock, endBlock);
+    this.#preallocate(inode, firstBlock, endBlock, keptBlocks);
+    return keptBlocks > 0 ? 'anew' : 'in place';
+  }
+
+  #preallocate(inode: Inode, firstBlock: number, endBlock: number, keptBlocks = 0): void {
+    const { store } = this.#parts;
+    if (keptBlocks === 0 && this.#promise(inode, firstBlock, endBlock)) return;
     if (store.writable && !store.canHold(inode.number, firstBlock, endBlock, keptBlocks)) throw new Refusal('ENOSPC');
     this.#setAside(inode, firstBlock, endBlock);
   }
@@ -171,8 +181,10 @@ export class Contents {
     }
   }
 
+  /** Returns false if the range is small, or `df` has no room for all of it. */
   #promise(inode: Inode, firstBlock: number, endBlock: number): boolean {
     const { store, inodes } = this.#parts;
+    if (endBlock - firstBlock <= PROMISED_BLOCKS) return false;
     return inodes.operate('keep', [inode], () => {
       const gained = store.promise(inode.number, firstBlock, endBlock, countsOf(inode));
       inode.blocks += gained ?? 0;

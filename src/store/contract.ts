@@ -62,6 +62,10 @@ export interface Space {
   readonly usedBytes: number;
 }
 
+export function freeBytesOf({ usableBytes, usedBytes }: Space): number {
+  return usableBytes - usedBytes;
+}
+
 export interface ObjectStore {
   readonly limits: Limits;
   /** Sixteen random bytes, chosen when the volume was made. */
@@ -70,6 +74,8 @@ export interface ObjectStore {
   readonly writable: boolean;
   /** Whether the placement policy heeds a file's lifetime group. */
   readonly usesGroups: boolean;
+  /** Whether a snapshot or a clone may keep a block that is replaced. */
+  readonly keepsBlocks: boolean;
   /** What `df` charges for each byte of a cell. */
   readonly cellCharge: number;
 

@@ -97,9 +97,9 @@ export class Session {
     assert(!this.#changing && cellBytes <= this.limits.operationBytes, 'an operation is bounded, and stands alone');
     const { buffer, index, map } = this.engine;
     const neededBytes = Math.max(BLOCK_BYTES, this.cellCharge * cellBytes);
-    this.makeRoom(neededBytes);
     const margin = intent === 'grow' ? 0 : marginBytes(this.engine);
     const needsSpace = intent === 'alter' ? this.engine.sharing.list.count > 0 : intent !== 'keep';
+    this.makeRoom(neededBytes, needsSpace ? neededBytes - margin : undefined);
     if (needsSpace && (this.isStarved || freeBytes(this.engine) + margin < neededBytes)) throw new Refusal('ENOSPC');
 
     const { counters } = index.parts;
@@ -291,8 +291,8 @@ export class Session {
     assert(this.#changing, 'a change is made inside an operation');
   }
 
-  protected makeRoom(neededBytes: number): void {
-    this.guard(() => this.#upkeep.makeRoom(neededBytes + this.limits.writeBytes + BLOCK_BYTES));
+  protected makeRoom(neededBytes: number, leastBytes?: number): void {
+    this.guard(() => this.#upkeep.makeRoom(neededBytes + this.limits.writeBytes + BLOCK_BYTES, leastBytes));
   }
 
   /** Work between operations may refuse, which leaves all as it was. Anything else is a failure. */

@@ -6,6 +6,7 @@ import { format, type FormatOptions, recoverOrRefuse } from './commit/recovery.j
 import {
   type BlockSource,
   type FileTraits,
+  freeBytesOf,
   OBJECT_BLOCK_LIMIT,
   OBJECT_BYTES_LIMIT,
   type ObjectCounts,
@@ -97,8 +98,10 @@ export class Store extends Session implements ObjectStore {
 
   fit(object: number, offset: number, length: number): number {
     const { fills, frees, sharing } = this.engine;
-    if (frees.count + fills.count + sharing.list.unswept > 0 && this.writable)
-      this.makeRoom(2 * length + 2 * BLOCK_BYTES);
+    const neededBytes = 2 * length + 2 * BLOCK_BYTES;
+    const waitsForFills = fills.count > 0 && this.#writer.fit(object, offset, length) < length;
+    if ((frees.count + sharing.list.unswept > 0 || waitsForFills) && this.writable)
+      this.makeRoom(neededBytes, waitsForFills ? neededBytes + 2 * BLOCK_BYTES : undefined);
     if (this.isStarved && this.writable) this.makeRoom(length);
     return this.isStarved ? 0 : this.#writer.fit(object, offset, length);
   }
@@ -110,12 +113,20 @@ export class Store extends Session implements ObjectStore {
   }
 
   canHold(object: number, firstBlock: number, endBlock: number, moreBlocks = 0): boolean {
+    const rangeBytes = (endBlock - firstBlock) * BLOCK_BYTES;
     // What is being deleted then shows in `df` only once it is gone.
-    if (this.engine.sharing.isActive) this.makeRoom(2 * (endBlock - firstBlock) * BLOCK_BYTES);
-    const { usableBytes, usedBytes } = this.space();
-    const missing = endBlock - firstBlock + moreBlocks - (usableBytes - usedBytes) / BLOCK_BYTES;
-    if (missing <= 0 || (endBlock - firstBlock) * BLOCK_BYTES > usableBytes) return missing <= 0;
-    return this.#reader.countPresent(object, firstBlock, endBlock) >= missing;
+    if (this.engine.sharing.isActive) this.makeRoom(2 * rangeBytes);
+    const fits = (blocks: number) => (blocks + moreBlocks) * BLOCK_BYTES <= freeBytesOf(this.space());
+    if (fits(endBlock - firstBlock)) return true;
+    if (rangeBytes > this.space().usableBytes) return false;
+    const holes = this.#writer.countHoles(object, firstBlock, endBlock);
+    // Filling a promise makes no hole, and takes none away.
+    if (!fits(holes) && this.engine.fills.count > 0) this.makeRoom(0, 2 * (holes + moreBlocks + 1) * BLOCK_BYTES);
+    return fits(holes);
+  }
+
+  get keepsBlocks(): boolean {
+    return this.engine.sharing.isActive;
   }
 
   countKept(object: number, firstBlock: number, endBlock: number): number {

@@ -2,6 +2,7 @@
 import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { AllocateFlag, ROOT } from '../../src/fs/filesystem.js';
+import { SNAPSHOTS } from '../../src/fs/snapshots/snapshot-filesystem.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
 import { errnoOf, geometryOf, OWNER, Volume } from './volume.js';
 
@@ -52,6 +53,76 @@ it('writes into a promised range that has taken all of the free space', () => {
   expect(errnoOf(() => fs.fallocate(other, 0, 2 ** 20))).toBe('ENOSPC');
   settle(volume);
   expect(fs.getattr(file).blocks).toBe(blocks);
+  volume.finish();
+});
+
+it('makes nothing wait for a promise that has taken all of the free space', () => {
+  const { volume, file } = withFile(64);
+  const { fs } = volume;
+  const bytes = new Random(1).bytes(8 * BLOCK);
+  const other = volume.writeFile('other', bytes);
+  const size = fs.statfs().freeBlocks * BLOCK;
+  fs.fallocate(file, 0, size);
+  const work = () => {
+    expect(errnoOf(() => fs.write(other, bytes.length, bytes))).toBe('ENOSPC');
+    expect(errnoOf(() => fs.fallocate(other, 0, 2 ** 20))).toBe('ENOSPC');
+    for (const at of [0, 2 ** 35, size - bytes.length]) expect(fs.write(file, at, bytes)).toBe(bytes.length);
+    expect(fs.write(other, 0, bytes)).toBe(bytes.length);
+    fs.fallocate(file, 2 ** 30, 2 ** 20);
+    fs.setattr(other, { mode: 0o600 });
+    fs.rename(ROOT, Buffer.from('other'), ROOT, Buffer.from('a longer name'));
+    fs.unlink(ROOT, Buffer.from('a longer name'));
+    fs.fsync();
+  };
+  expect(nodesUsedBy(volume, work)).toBeLessThan(200);
+  volume.device.loseUnflushed();
+  volume.assertClean();
+});
+
+it('takes back what a promise has charged twice, before it refuses a write', () => {
+  const { volume, file } = withFile(1);
+  const { fs } = volume;
+  const bytes = new Random(1).bytes(256 * BLOCK);
+  const other = volume.writeFile('other', Buffer.alloc(0));
+  const blocks = fs.statfs().freeBlocks - 300;
+  fs.fallocate(file, 0, blocks * BLOCK);
+  for (const block of [2000, 3000]) fs.write(file, block * BLOCK, bytes);
+  expect(fs.statfs().freeBlocks).toBe(0);
+  expect(fs.write(other, 0, bytes.subarray(0, 64 * BLOCK))).toBe(64 * BLOCK);
+  fs.fallocate(other, 0, 256 * BLOCK);
+  settle(volume);
+  expect(fs.getattr(file).blocks).toBe(blocks);
+  volume.finish();
+});
+
+it('does not charge a promise again when it is repeated or extended', () => {
+  const { volume, file } = withFile(1);
+  const tenth = Math.floor(volume.fs.statfs().freeBlocks / 10);
+  for (const tenths of [6, 6, 7, 9]) {
+    volume.fs.fallocate(file, 0, tenths * tenth * BLOCK);
+    for (let steps = 0; steps < 20; steps++) volume.store.step();
+  }
+  settle(volume);
+  expect(volume.fs.getattr(file).blocks).toBe(9 * tenth);
+  volume.finish();
+});
+
+it('zeroes a large range at once under a snapshot, which keeps its blocks', () => {
+  const { volume, file } = withFile(8);
+  const { fs } = volume;
+  const [bytes, last] = [new Random(1).bytes(BLOCK), 500_000 * BLOCK];
+  fs.fallocate(file, 0, last);
+  fs.write(file, last, bytes);
+  settle(volume);
+  fs.createSnapshot(Buffer.from('before'));
+  const free = fs.statfs().freeBlocks;
+  expect(nodesUsedBy(volume, () => fs.fallocate(file, 0, last + BLOCK, ZeroRange))).toBeLessThan(200);
+  settle(volume);
+  const blockOf = (number, into = Buffer.alloc(BLOCK, 1)) => (fs.read(number, last, into), into);
+  const past = fs.lookup(fs.lookup(SNAPSHOTS, Buffer.from('before')).number, Buffer.from('file')).number;
+  expect([blockOf(file), blockOf(past)]).toEqual([Buffer.alloc(BLOCK), bytes]);
+  expect(fs.getattr(file).blocks).toBe(500_001);
+  expect(free - fs.statfs().freeBlocks).toBeCloseTo(1, -2);
   volume.finish();
 });
 

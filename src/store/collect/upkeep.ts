@@ -58,11 +58,14 @@ export class Upkeep {
     this.#pacedRequestBytes = engine.counters.requestedBytes;
   }
 
-  /** Returns once an operation may start, with `neededBytes` free if pending frees can give that. */
-  makeRoom(neededBytes: number): void {
+  /**
+   * Returns once an operation may start, with `neededBytes` free if pending frees can give that. Promises give space back
+   * far more slowly, so it waits for them only to have `leastBytes`, without which it would be refused.
+   */
+  makeRoom(neededBytes: number, leastBytes = -Infinity): void {
     this.isStarved = false;
     try {
-      this.#makeRoom(neededBytes);
+      this.#makeRoom(neededBytes, leastBytes);
     } catch (error) {
       const { levels, log } = this.#engine;
       this.isStarved = error instanceof Exhausted;
@@ -70,7 +73,7 @@ export class Upkeep {
     }
   }
 
-  #makeRoom(neededBytes: number): void {
+  #makeRoom(neededBytes: number, leastBytes: number): void {
     const { buffer, fills, frees } = this.#engine;
     const { sweep } = this.#engine.sharing;
     // Writers must not outrun a commit that is due.
@@ -91,9 +94,12 @@ export class Upkeep {
       this.#sweepSome();
       this.settle();
     }
-    // A write into a promised range is charged twice, until the range has its entries.
-    while (fills.count >= MAX_PENDING_FILLS || (fills.count > 0 && freeBytes(this.#engine) < neededBytes)) {
+    while (fills.count >= MAX_PENDING_FILLS) {
       this.#fillSome();
+      this.settle();
+    }
+    while (fills.count > 0 && freeBytes(this.#engine) < leastBytes && fills.giveBack()) {
+      this.#committer.changed();
       this.settle();
     }
   }

@@ -3,7 +3,7 @@
 import { Refusal } from '../../base/errors.js';
 import { BLOCK_BYTES } from '../../base/size.js';
 import { kindOfWrite } from '../../log/placement/placement.js';
-import { type FileTraits, OBJECT_BLOCK_LIMIT, type ObjectCounts } from '../contract.js';
+import { type FileTraits, freeBytesOf, OBJECT_BLOCK_LIMIT, type ObjectCounts } from '../contract.js';
 import type { Engine } from '../engine.js';
 import { marginBytes, spaceOf, spareBlocks } from '../space.js';
 import { countBits, lowestBit } from './bits.js';
@@ -39,11 +39,20 @@ export class ObjectWriter {
     if (spare >= endBlock - firstBlock) return length;
     for (let block = firstBlock; block < endBlock; block++) {
       const isCopy = !buffer.has(object, block) && sharing.countKept(object, block, block + 1) > 0;
-      if ((isCopy || this.#reader.countPresent(object, block, block + 1) === 0) && spare-- === 0) {
+      if ((isCopy || this.countHoles(object, block, block + 1) > 0) && spare-- === 0) {
         return Math.max(0, block * BLOCK_BYTES - offset);
       }
     }
     return length;
+  }
+
+  /** How many blocks of the range have no space yet, and are promised none. */
+  countHoles(object: number, first: number, end: number): number {
+    let holes = 0;
+    for (const { firstBlock, endBlock } of this.#engine.fills.gapsIn(object, first, end)) {
+      holes += endBlock - firstBlock - this.#reader.countPresent(object, firstBlock, endBlock);
+    }
+    return holes;
   }
 
   write(object: number, offset: number, data: Buffer, traits: FileTraits, onAccepted?: () => void): number {
@@ -53,7 +62,8 @@ export class ObjectWriter {
     const head = this.#readEdge(object, firstBlock, offset, data, this.#head);
     const tail = endBlock - firstBlock > 1 ? this.#readEdge(object, endBlock - 1, offset, data, this.#tail) : undefined;
     const gained = this.#lookUp(object, firstBlock, endBlock);
-    if (gained > 0 && gained > spareBlocks(this.#engine)) throw new Refusal('ENOSPC');
+    const spare = gained > 0 ? spareBlocks(this.#engine) : 0;
+    if (gained > spare && this.countHoles(object, firstBlock, endBlock) > spare) throw new Refusal('ENOSPC');
     onAccepted?.();
 
     for (let start = map.startOf(firstBlock), index = 0; start < endBlock; start += map.chunkBlocks, index++) {
@@ -82,9 +92,11 @@ export class ObjectWriter {
   /** The caller has checked the whole range against `df`. The margin keeps rounding from stopping it halfway. */
   preallocate(object: number, firstBlock: number, endBlock: number): number {
     const { fills, log, map } = this.#engine;
-    const gained = endBlock - firstBlock - this.#reader.countPresent(object, firstBlock, endBlock);
+    const gained = this.countHoles(object, firstBlock, endBlock);
     if (gained > spareBlocks(this.#engine, marginBytes(this.#engine))) throw new Refusal('ENOSPC');
-    const chunks = map.chunksOf(firstBlock, endBlock);
+    const chunks = fills
+      .gapsIn(object, firstBlock, endBlock)
+      .flatMap((gap) => map.chunksOf(gap.firstBlock, gap.endBlock));
     for (const [start, bits] of chunks) fills.prepareChunk(object, start, bits);
     // A later pending free hides only what is older than the clock.
     const now = log.clock++;
@@ -95,12 +107,12 @@ export class ObjectWriter {
   promise(object: number, firstBlock: number, endBlock: number, counts: ObjectCounts): number | undefined {
     const { fills } = this.#engine;
     if (this.#isDense(object, counts)) firstBlock = Math.max(firstBlock, counts.endBlock);
-    if (firstBlock >= endBlock) return 0;
+    const gaps = fills.gapsIn(object, firstBlock, endBlock);
+    const blocks = gaps.reduce((sum, gap) => sum + gap.endBlock - gap.firstBlock, 0);
     // Deleted blocks count as free in `df`, and any write waits until they are.
-    const { usableBytes, usedBytes } = spaceOf(this.#engine);
-    if ((endBlock - firstBlock) * BLOCK_BYTES > usableBytes - usedBytes) return undefined;
-    fills.add(object, firstBlock, endBlock);
-    return endBlock - firstBlock;
+    if (blocks * BLOCK_BYTES > freeBytesOf(spaceOf(this.#engine))) return undefined;
+    for (const gap of gaps) fills.add(object, gap.firstBlock, gap.endBlock);
+    return blocks;
   }
 
   /** Whether the object is known to have exactly the blocks below its end. It takes bounded time. */

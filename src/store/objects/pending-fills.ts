@@ -13,10 +13,19 @@ import { State } from './entry.js';
 export const MAX_PENDING_FILLS = 32;
 const STEP_CHUNKS = 32;
 
-interface Fill {
-  readonly object: number;
+interface Range {
   firstBlock: number;
   readonly endBlock: number;
+}
+
+interface Fill extends Range {
+  readonly object: number;
+}
+
+function without<Part extends Range>(range: Part, { firstBlock, endBlock }: Range): Part[] {
+  const below = { ...range, endBlock: Math.min(range.endBlock, firstBlock) };
+  const above = { ...range, firstBlock: Math.max(range.firstBlock, endBlock) };
+  return [below, above].filter((part) => part.firstBlock < part.endBlock);
 }
 
 export class PendingFills {
@@ -39,6 +48,13 @@ export class PendingFills {
     return blocks;
   }
 
+  /** The parts of a range that are not promised. */
+  gapsIn(object: number, firstBlock: number, endBlock: number): Range[] {
+    let gaps: Range[] = firstBlock < endBlock ? [{ firstBlock, endBlock }] : [];
+    for (const fill of this.#fills) if (fill.object === object) gaps = gaps.flatMap((gap) => without(gap, fill));
+    return gaps;
+  }
+
   add(object: number, firstBlock: number, endBlock: number): void {
     this.#fills.push({ object, firstBlock, endBlock });
   }
@@ -47,19 +63,28 @@ export class PendingFills {
   cut(object: number, firstBlock: number, endBlock: number): number {
     if (this.#fills.length === 0) return 0;
     const before = this.promisedBlocks();
-    this.#fills = this.#fills.flatMap((fill) => {
-      if (fill.object !== object) return [fill];
-      const below = { ...fill, endBlock: Math.min(fill.endBlock, firstBlock) };
-      const above = { ...fill, firstBlock: Math.max(fill.firstBlock, endBlock) };
-      return [below, above].filter((part) => part.firstBlock < part.endBlock);
-    });
+    this.#fills = this.#fills.flatMap((fill) =>
+      fill.object === object ? without(fill, { firstBlock, endBlock }) : fill,
+    );
     return before - this.promisedBlocks();
   }
 
-  /** Works off a few chunks of the one that came first. */
-  step(): void {
+  /** A step on one that has blocks in its range, since only those give space back. Returns false if none has. */
+  giveBack(): boolean {
+    const fill = this.#fills.find(
+      (one) =>
+        unlessDamaged(
+          () => this.#hasBlocks(one),
+          () => {},
+        ) ?? true,
+    );
+    if (fill) this.step(fill);
+    return fill !== undefined;
+  }
+
+  /** Works off a few chunks. */
+  step(fill = this.#fills[0]!): void {
     const { frees, map, onDamage } = this.#engine;
-    const fill = this.#fills[0]!;
     const { object, firstBlock } = fill;
     const endBlock = Math.min(fill.endBlock, map.startOf(firstBlock) + STEP_CHUNKS * map.chunkBlocks);
     const now = this.#engine.log.clock++;
@@ -71,7 +96,7 @@ export class PendingFills {
         gained += this.fillChunk(object, start, bits, now);
     }
     frees.overcount(object, endBlock - firstBlock - gained);
-    if ((fill.firstBlock = endBlock) === fill.endBlock) this.#fills.shift();
+    if ((fill.firstBlock = endBlock) === fill.endBlock) this.#fills.splice(this.#fills.indexOf(fill), 1);
   }
 
   /** Reads all that `fillChunk` will. */
@@ -102,7 +127,7 @@ export class PendingFills {
   }
 
   replay(reader: ByteReader): void {
-    // One cut may part each of them.
+    // One operation may part each of them, or fill the gaps between them.
     this.#fills = reader.list(2 * MAX_PENDING_FILLS, () => {
       const [object, firstBlock] = [reader.varint(OBJECT_LIMIT - 1), reader.varint()];
       const endBlock = reader.varint(OBJECT_BLOCK_LIMIT);
@@ -110,5 +135,15 @@ export class PendingFills {
       return { object, firstBlock, endBlock };
     });
     verify(this.promisedBlocks() <= this.#engine.budget.deviceBytes / BLOCK_BYTES, 'too much is being preallocated');
+  }
+
+  #hasBlocks({ object, firstBlock, endBlock }: Fill): boolean {
+    const { buffer, map } = this.#engine;
+    let hasBlocks = buffer.firstFrom(object, firstBlock) < endBlock;
+    map.scan(object, firstBlock, (chunk, start) => {
+      hasBlocks ||= (chunk.bitmap & map.bitsOfRange(start, firstBlock, endBlock)) !== 0;
+      return !hasBlocks && start < endBlock;
+    });
+    return hasBlocks;
   }
 }

@@ -15,6 +15,7 @@ export class SnapshotView implements ObjectStore {
   readonly hashKey: Buffer;
   readonly writable = false;
   readonly usesGroups = false;
+  readonly keepsBlocks = false;
   readonly overcounts = new Map<number, number>();
   beforeCommit = () => {};
   readonly #store: Store;
