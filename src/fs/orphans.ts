@@ -85,6 +85,7 @@ export class Orphans {
 
   #prepareFree(inode: Inode): void {
     this.#inodes.prepare(inode.number);
+    if (inode.blocks > 0) this.#store.prepareDiscard(inode.number);
     for (const kind of longValueKinds(inode)) {
       this.#store.scan(inode.number, kind, 0, () => true);
       this.#store.prepareCells(inode.number, kind);

@@ -100,6 +100,8 @@ export interface ObjectStore {
   prepareCells(object: number, kind: number, position?: number): void;
   /** The same for a write to one block, where that is not an operation's first change. */
   prepareBlock(object: number, block: number): void;
+  /** The same for `discardAll`. */
+  prepareDiscard(object: number): void;
   /** Announces a `put` that is left to `beforeCommit`, so that the commit has nothing to set aside for a snapshot. */
   preserve(object: number, kind: number, position: number): void;
   /** Visits cells in order from `position` on, while `visit` returns true. `visit` must not call the store. */

@@ -74,6 +74,10 @@ export class Store extends Session implements ObjectStore {
     this.engine.sharing.readLayers(object, this.engine.map.startOf(block));
   }
 
+  prepareDiscard(object: number): void {
+    this.engine.frees.prepareDiscard(object);
+  }
+
   preserve(object: number, kind: number, position: number): void {
     // The caller has changed its copy by now, so damage here cannot be a mere refusal.
     if (this.isChanging && this.engine.sharing.list.count > 0) {

@@ -6,6 +6,7 @@ import { Random } from '../../src/base/random.js';
 import { AllocateFlag, FileFlag, ROOT } from '../../src/fs/filesystem.js';
 import { SNAPSHOTS } from '../../src/fs/snapshots/snapshot-filesystem.js';
 import { cellCount, childOf, keyHigh } from '../../src/index/node.js';
+import { MAX_RECORDS } from '../../src/store/objects/pending-frees.js';
 import { FIRST_ASIDE_KEY } from '../../src/store/sharing/aside.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
 import { BLOCK } from './model.js';
@@ -136,4 +137,21 @@ describe.each([
       volume.finish();
     }
   });
+});
+
+test('a deletion is refused once too many wait for a repair, unless it need not wait', () => {
+  const { volume, leaves } = makeSpecimen(false, true);
+  // The layers of new files would lie in the last leaf.
+  leaves.at(-1).flip(volume.device);
+  const { fs, store } = volume.mount();
+  const createAndDelete = () => {
+    volume.writeFile('new', name('some bytes'));
+    fs.fsync();
+    fs.unlink(ROOT, name('new'));
+  };
+  for (let count = 0; count < MAX_RECORDS; count++) createAndDelete();
+  expect(createAndDelete).toThrow(Damage);
+  volume.writeFile('waiting', name('some bytes'));
+  fs.unlink(ROOT, name('waiting'));
+  expect([store.writable, volume.list(ROOT).length]).toEqual([true, 2]);
 });

@@ -197,6 +197,15 @@ export class PendingFrees {
     return blocks;
   }
 
+  /** Throws now if freeing all of the object would need a record, and none can be added. */
+  prepareDiscard(object: number): void {
+    if (this.#frees && this.#frees.length < MAX_RECORDS) return;
+    const chunks: number[] = [];
+    this.#map.scan(object, 0, (_chunk, start) => chunks.push(start) <= STEP_CHUNKS);
+    const isStuck = (start: number) => !this.#map.canRemoveFrom(object, start, this.#onDamage);
+    verify(chunks.length <= STEP_CHUNKS && !chunks.some(isStuck), 'no further free can wait for a repair of the index');
+  }
+
   /** Makes preallocated blocks of a range that has no hole, at once if it is small. */
   blank(object: number, firstBlock: number, endBlock: number): void {
     const map = this.#map;

@@ -68,6 +68,7 @@ export class SnapshotView implements ObjectStore {
   readonly delete = refuse;
   readonly prepareCells = refuse;
   readonly prepareBlock = refuse;
+  readonly prepareDiscard = refuse;
   readonly preserve = refuse;
   readonly fit = refuse;
   readonly write = refuse;
