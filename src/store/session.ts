@@ -142,13 +142,14 @@ export class Session {
   /** One bounded piece of background work. Returns the milliseconds until more is due. */
   step(): number {
     if (this.#readOnly) return Infinity;
-    try {
-      return this.guard(() => Math.min(this.#tick(), this.#upkeep.idle() ? 0 : Infinity));
-    } catch (error) {
-      // A failure has been reported, and there is no request to refuse.
-      if (error instanceof Refusal || error instanceof Damage) return DEFAULT_COMMIT_INTERVAL_MS;
-      throw error;
-    }
+    return (
+      this.#unasked(() => Math.min(this.#tick(), this.#upkeep.idle() ? 0 : Infinity)) ?? DEFAULT_COMMIT_INTERVAL_MS
+    );
+  }
+
+  /** Call it once a write has been answered. The next one's share of the upkeep is then done while the writer wakes. */
+  payAhead(): void {
+    if (!this.#readOnly) this.#unasked(() => this.#upkeep.payAhead());
   }
 
   /** Each call of the result does one bounded step. */
@@ -243,6 +244,16 @@ export class Session {
 
   zones(): ZoneStats[] {
     return zonesOf(this.engine);
+  }
+
+  #unasked<Result>(work: () => Result): Result | undefined {
+    try {
+      return this.guard(work);
+    } catch (error) {
+      // A failure has been reported, and there is no request to refuse.
+      if (error instanceof Refusal || error instanceof Damage) return undefined;
+      throw error;
+    }
   }
 
   #commitBy<Result>(commit: () => Result): Result | undefined {

@@ -28,6 +28,27 @@ test('a write is answered before its bytes are copied, and is whole by the next 
   expect(read.equals(Buffer.alloc(3 * BLOCK, 7))).toBe(true);
 });
 
+test('on a used volume, a writer has its answer before blocks are drained and copied for it', () => {
+  let [appendedAtStart, appendedBeforeReplies] = [0, 0];
+  const appended = () => volume.store.engine.log.appendedBlocks;
+  const onSend = () => (appendedBeforeReplies += appended() - appendedAtStart);
+  const { volume, write } = serveFile({ bufferBytes: 64 * BLOCK, onSend });
+  const blockCount = Math.floor((0.8 * volume.store.space().usableBytes) / BLOCK);
+  const random = new Random(3);
+  const writeBlock = (block) => {
+    appendedAtStart = appended();
+    write(block * BLOCK, BLOCK, { data: random.bytes(BLOCK) });
+  };
+  for (let block = 0; block < 2 * blockCount; block++)
+    writeBlock(block < blockCount ? block : random.below(blockCount));
+
+  const [appendedBefore, { gcBytes }] = [appended(), volume.store.stats().writes];
+  appendedBeforeReplies = 0;
+  for (let count = 0; count < blockCount; count++) writeBlock(random.below(blockCount));
+  expect(volume.store.stats().writes.gcBytes - gcBytes).toBeGreaterThan((blockCount * BLOCK) / 4);
+  expect(appendedBeforeReplies).toBeLessThan((appended() - appendedBefore) / 4);
+});
+
 test.each([5 * BLOCK, 75 * BLOCK])('writes of %i bytes are never promised more than fits', (bytes) => {
   const { number, volume, write } = writer();
   let size = 0;

@@ -13,10 +13,10 @@ import { MemoryDevice } from '../../src/zns/memory-device.js';
 import { IN, OUT } from '../../src/fuse/kernel/exchange.js';
 import { InHeader, InvalidateInodeOut, IoIn, Opcode, OutHeader, SizeOut } from '../../src/fuse/kernel/wire.js';
 
-export function serve(random, { size = 16 * MIB, onSend = () => {} } = {}) {
+export function serve(random, { size = 16 * MIB, onSend = () => {}, ...mountOptions } = {}) {
   const device = new MemoryDevice(geometryOf({ size }), { keepEarlier: false });
   formatFilesystem(device, { random: (bytes) => random.bytes(bytes), now: () => 0, uid: 0, gid: 0 });
-  const options = { ...DEFAULT_OPTIONS, cacheBytes: MIB };
+  const options = { ...DEFAULT_OPTIONS, cacheBytes: MIB, ...mountOptions };
   const problems = [];
   const volume = new Volume(device, options, pino({}, { write: (line) => problems.push(line) }));
   /** By the number of their request. */

@@ -137,7 +137,9 @@ export class Dispatcher {
     repliedMs ??= endMs;
     if (route !== undefined) this.#volume.meter.record(route.histogram, repliedMs - startMs);
     this.#owedMs = endMs - repliedMs;
-    return endMs;
+    if (opcode !== Opcode.write || commitsNow) return endMs;
+    this.#volume.store.payAhead();
+    return performance.now();
   }
 
   #run(route: Route, length: number): number {

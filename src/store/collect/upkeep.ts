@@ -47,6 +47,7 @@ export class Upkeep {
   #owedSteps = 0;
   #paidBlocks: number;
   #pacedRequestBytes: number;
+  #hasPaidAhead = false;
 
   constructor(engine: Engine, committer: Committer, collector: Collector) {
     this.#engine = engine;
@@ -73,14 +74,28 @@ export class Upkeep {
     }
   }
 
-  #makeRoom(neededBytes: number, leastBytes: number): void {
-    const { buffer, fills, frees } = this.#engine;
-    const { sweep } = this.#engine.sharing;
+  /** Does now the draining and collecting that the next operation would begin with. */
+  payAhead(): void {
+    if (this.isStarved) return;
+    this.#pay();
+    this.#hasPaidAhead = true;
+    this.settle();
+  }
+
+  #pay(): void {
     // Writers must not outrun a commit that is due.
+    const { buffer } = this.#engine;
     const isDueSoon = buffer.chunkCount > COMMIT_DRAIN_CHUNKS && this.#committer.isRunNearlyLong;
     if (isDueSoon || (buffer.blockCount > 0 && this.#committer.isDue)) this.drainSome(2 * STEP_DRAIN_BLOCKS);
     this.#fitBuffer();
     this.#pace();
+  }
+
+  #makeRoom(neededBytes: number, leastBytes: number): void {
+    const { fills, frees } = this.#engine;
+    const { sweep } = this.#engine.sharing;
+    if (!this.#hasPaidAhead) this.#pay();
+    this.#hasPaidAhead = false;
     this.settle();
     if (this.#committer.hasCheckpointStep) {
       this.#committer.stepCheckpoint();
