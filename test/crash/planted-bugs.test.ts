@@ -4,6 +4,7 @@ import { Filesystem } from '../../src/fs/filesystem.js';
 import { OUT } from '../../src/fuse/kernel/exchange.js';
 import { SharedCommits } from '../../src/fuse/kernel/shared-commits.js';
 import { ZoneTable } from '../../src/log/zone-table.js';
+import { Journals } from '../../src/store/commit/journals.js';
 import { ObjectReader } from '../../src/store/objects/object-reader.js';
 import { Store } from '../../src/store/store.js';
 import { MemoryDevice } from '../../src/zns/memory-device.js';
@@ -39,8 +40,14 @@ test('a zone reset before the commit that released it is caught', () => {
 });
 
 /** For bugs that only some lives run into. */
-function simulateSeveral(prepare?) {
-  for (let seed = SEED; seed < SEED + 30; seed++) simulate(seed, newTally(), prepare);
+function simulateSeveral(prepare?, passedOver?: RegExp) {
+  for (let seed = SEED; seed < SEED + 30; seed++) {
+    try {
+      simulate(seed, newTally(), prepare);
+    } catch (error) {
+      if (!passedOver?.test(error.message)) throw error;
+    }
+  }
 }
 
 test('an fsync that is answered by a run which was encoded before its writes is caught', () => {
@@ -70,6 +77,12 @@ test('an fsync that is answered while its flush is out is caught', () => {
   vi.spyOn(Store.prototype, 'postCommit').mockImplementation(function (this: Store) {
     return void postCommit.call(this);
   });
+  // Nobody waits for that flush, so some lives end sooner, where it fails and the volume stays writable.
+  expect(() => simulateSeveral(undefined, /did not match .*read-only/)).toThrow(/no prefix/);
+});
+
+test('a stream of commits that waits too long for its second copy is caught', () => {
+  vi.spyOn(Journals.prototype, 'isDue', 'get').mockReturnValue(false);
   expect(simulateSeveral).toThrow(/no prefix/);
 });
 

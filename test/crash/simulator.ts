@@ -1,12 +1,14 @@
 // One seed is one volume's life: a random workload, cut short again and again at a random device command.
 // After each cut the volume must be clean, and equal the model after a prefix that holds all that was durable.
-// Some cuts also take a zone of metadata, and later ones fall while its second copy is being made again.
+// Some cuts also take a zone of metadata, which may cost the last six seconds of commits and no more. Later ones fall
+// while its second copy is being made again.
 // Some fall on a busy mount, with a flush out and reads parked.
 import assert from 'node:assert/strict';
 import { Refusal, UserError } from '../../src/base/errors.js';
 import { Random } from '../../src/base/random.js';
 import { ROOT } from '../../src/fs/filesystem.js';
 import { readAnchor } from '../../src/log/anchor.js';
+import { readJournal } from '../../src/log/journal-reader.js';
 import { Medium } from '../../src/log/medium.js';
 import { isIndex, Stream } from '../../src/log/segment.js';
 import { type Command, type Fault, PowerCut } from '../../src/zns/memory-device.js';
@@ -19,6 +21,10 @@ import { destroy, scrub } from './damage.js';
 import { newQueueTally, RequestQueue } from './request-queue.js';
 
 export const CUTS_PER_SEED = 100;
+/** The manual's bound on the commits that go with a zone of the journal. */
+const AT_RISK_MS = 6000;
+/** The daemon does its background work at least this often while commits come. */
+const BACKGROUND_MS = 1000;
 
 export function newTally() {
   return {
@@ -45,6 +51,8 @@ export function newTally() {
     kills: 0,
     failedCommands: 0,
     lostZones: 0,
+    /** Of those: commits went with the zone. */
+    losingCommits: 0,
     /** One follows each cut, kill and failure. */
     fsckRuns: 0,
     /** What the mounts after them found. */
@@ -99,6 +107,7 @@ class Life {
   #struck: Command | undefined;
   /** The device's count of flushes once it has got to the one that is out. */
   #flushOut: number | undefined;
+  #idledAt = -Infinity;
   /** Set while the mount is busy. */
   #queue: RequestQueue | undefined;
 
@@ -125,6 +134,7 @@ class Life {
     const losesZone = mayLoseZone && random.chance(0.1) && volume.store.stats().copies.state === 'whole';
     // The newest commits may go with the zone, so the model must be able to undo them.
     model.keepsHistory = losesZone;
+    if (losesZone && random.chance(0.5)) this.#trickle();
     if (random.chance(0.3)) this.#beBusy(random.below(16));
     if (random.chance(0.25)) this.#askForCheckpoint();
     const isAtOnce = this.#queue?.hasFlushOut && random.chance(0.5);
@@ -206,6 +216,27 @@ class Life {
   #step() {
     this.#flushOut = this.#queue?.hasFlushOut ? this.#volume.device.counts.flush + 1 : undefined;
     (this.#queue?.isMounted ? this.#queue : this.#workload).step();
+    if (this.#workload.model.keepsHistory) this.#keepTime();
+  }
+
+  /** Gives the store the turns that its bound in time rests on, and holds it to that bound. */
+  #keepTime() {
+    const volume = this.#volume;
+    if (volume.time - this.#idledAt >= BACKGROUND_MS) {
+      volume.idle();
+      this.#idledAt = volume.time;
+    }
+    if (volume.store.writable) this.#workload.model.makeSecure(volume.time - AT_RISK_MS);
+  }
+
+  /** Small commits, which free no zone and leave no pause, so that only their age gets them a second copy. */
+  #trickle() {
+    for (let commits = 6 + this.#random.below(10); commits > 0; commits--) {
+      this.#volume.time += 700 + this.#random.below(300);
+      this.#keepTime();
+      this.#workload.perform('setattr');
+      this.#workload.perform('fsync');
+    }
   }
 
   /** Goes on until the device has been written over once, so that the cuts find the collector at work. */
@@ -228,10 +259,15 @@ class Life {
     const { device, store } = this.#volume;
     // A cut between the writes to the two anchor zones leaves the newest record in one.
     const streams: number[] = [Stream.Twin, Stream.Journal];
-    if (readAnchor(new Medium(device)).zones.length === 2) streams.push(Stream.Anchor);
+    const medium = new Medium(device);
+    const anchor = readAnchor(medium);
+    if (anchor.zones.length === 2) streams.push(Stream.Anchor);
     const { segments } = store.engine.log.zones;
-    const { zone } = this.#random.pick(segments.filter(({ stream }) => isIndex(stream) || streams.includes(stream)));
-    destroy(device, zone, this.#random.pick(['zeroed', 'rubbish']));
+    // Only the newest zones of the journal hold what has no second copy.
+    const zones = this.#random.chance(0.5)
+      ? readJournal(medium, anchor).zones.slice(-2)
+      : segments.filter(({ stream }) => isIndex(stream) || streams.includes(stream)).map(({ zone }) => zone);
+    destroy(device, this.#random.pick(zones), this.#random.pick(['zeroed', 'rubbish']));
     this.#isHarmed = true;
     this.#tally.lostZones++;
   }
@@ -265,7 +301,10 @@ class Life {
     this.#tally.strandedTails += log.stranded.count;
     this.#tally.pendingFrees += frees.count;
     if (log.zones.segments.some(({ overheadBytes }) => overheadBytes > 0)) this.#tally.furtherSummaries++;
-    if (matchPrefix(volume, this.#workload.model) > 0) this.#tally.losingOperations++;
+    const { model } = this.#workload;
+    const committedSteps = model.history.filter(({ committedAt }) => committedAt !== undefined).length;
+    if (matchPrefix(volume, model) > 0) this.#tally.losingOperations++;
+    if (model.history.length < committedSteps) this.#tally.losingCommits++;
     this.#workload.remounted();
   }
 

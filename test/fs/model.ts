@@ -34,8 +34,13 @@ export class Model {
   /** Oldest first. A step copies a node before it changes it, so these can share them. */
   snapshots: [name: string, nodes: Map<number, Node>][] = [];
   /** For each step that may not be durable yet, the nodes and the snapshots as they were before it. */
-  history: { time: number; before: Map<number, Node | undefined>; snapshots: Model['snapshots'] }[] = [];
-  /** While this is set, nothing counts as durable. */
+  history: {
+    time: number;
+    before: Map<number, Node | undefined>;
+    snapshots: Model['snapshots'];
+    committedAt?: number;
+  }[] = [];
+  /** While this is set, a step that has been committed can still be undone, until `makeSecure`. */
   keepsHistory = false;
   readonly #now: () => number;
 
@@ -57,6 +62,12 @@ export class Model {
 
   makeDurable(upToTime = Infinity) {
     if (!this.keepsHistory) this.history = this.history.filter(({ time }) => time > upToTime);
+    else for (const step of this.history) if (step.time <= upToTime) step.committedAt ??= this.#now();
+  }
+
+  /** What was committed by then must outlast the loss of a zone too. */
+  makeSecure(upToTime: number) {
+    this.history = this.history.filter(({ committedAt = Infinity }) => committedAt > upToTime);
   }
 
   dropOrphans() {
