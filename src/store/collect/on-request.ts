@@ -41,13 +41,13 @@ export function* collectNow(parts: Parts, progress: CollectionProgress): Generat
   for (const segment of log.zones.dead) progress.freedBytes += deadBytes(segment);
 
   for (const [place, victim] of victims.entries()) {
-    for (let begun = false; ; yield) {
+    for (; ; yield) {
       upkeep.settle();
       if (!collector.isBusy) {
-        if (begun || victim.generation !== generations[place] || !isWorthIt(victim)) break;
+        // A zone that has been begun is no candidate again.
+        if (victim.generation !== generations[place] || !isWorthIt(victim)) break;
         progress.freedBytes += deadBytes(victim);
         collector.begin(victim);
-        begun = true;
       }
       const before = copiedBytes();
       committer.changed();

@@ -162,12 +162,11 @@ export class Committer {
     this.#engine.log.medium.device.flush();
   }
 
-  /** Commits, secures or seals if it is time to, and returns the milliseconds until it next will be. */
+  /** Secures or seals if it is time to, and returns the milliseconds until that or a commit is next due. */
   tick(): number {
     const commitWaitMs = this.#waitMs(this.#changedAt, this.#options.commitIntervalMs);
     const sealWaitMs = this.#waitMs(this.#unsealedAt, SEAL_DELAY_MS);
-    if (commitWaitMs === 0) this.commit();
-    else if (sealWaitMs === 0) this.#seal();
+    if (sealWaitMs === 0) this.#seal();
     else if (this.journals.isDue) this.#secure();
     return Math.min(commitWaitMs, sealWaitMs);
   }
