@@ -6,7 +6,7 @@ const QUICK = {
   exclude: [
     'test/log/lost-pointer.test.ts',
     'test/index/{tree,orders,cache/fd-buffer}.test.ts',
-    'test/store/{collector,store,wear}.test.ts',
+    'test/store/{checkpoint-crashes,collector,pinned-zones,store,upkeep,wear}.test.ts',
     'test/fs/{claims,damaged-past,growth,honest-space,large-ranges,lifetimes,model}.test.ts',
     'test/fuse/{dispatcher,many-requests}.test.ts',
   ],

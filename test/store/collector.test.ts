@@ -2,6 +2,7 @@ import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { checkStore } from '../../src/store/check/check.js';
 import { BLOCK, geometryOf, Rig } from './fixture.js';
+import { collectAll } from './probes.js';
 
 /** Fills a volume to 85%, and returns the means to overwrite it with skew. */
 function loaded(options) {
@@ -46,14 +47,6 @@ it('resets dead zones without copying', () => {
   expect(rig.store.stats().collector.collectedZones).toBeGreaterThan(200);
   expect(rig.store.stats().writes.gcBytes).toBe(0);
 });
-
-function collectAll({ store }) {
-  const step = store.collect();
-  for (;;) {
-    const progress = step();
-    if (progress.done) return progress;
-  }
-}
 
 /** Leaves only the first block of a zone live, and returns that block and its extent. */
 function isolate({ rig, object }) {

@@ -1,33 +1,11 @@
 // Two faults in a row, and other cases that the simulator seldom or never draws.
 import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
-import { readAnchor } from '../../src/log/anchor.js';
-import { readJournal } from '../../src/log/journal-reader.js';
-import { Medium } from '../../src/log/medium.js';
 import { Stream } from '../../src/log/segment.js';
 import { Store } from '../../src/store/store.js';
-import { PowerCut } from '../../src/zns/memory-device.js';
 import { destroy } from '../crash/damage.js';
 import { geometryOf, Rig } from './fixture.js';
-
-const journalZoneOf = ({ device }) => {
-  const medium = new Medium(device);
-  return readJournal(medium, readAnchor(medium)).zones.findLast((zone) => device.report(zone).writtenBlocks > 0);
-};
-
-/** Returns whether the work came as far as that command. */
-function stopAt({ device }, isDue, work) {
-  device.onCommand = (command) => (isDue(command) ? 'cut' : undefined);
-  try {
-    work();
-    return false;
-  } catch (error) {
-    if (!(error instanceof PowerCut)) throw error;
-    return true;
-  } finally {
-    device.onCommand = undefined;
-  }
-}
+import { journalZoneOf, stopAt } from './probes.js';
 
 /** Killed at the flush of a commit that gives up the zone of the old bytes. */
 function killedWhileReleasing(options) {
