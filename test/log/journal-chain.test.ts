@@ -9,7 +9,8 @@ const ZONE_BLOCKS = 16;
 
 /** Runs of one block, each with a new object, fill the journal's first zone and so many blocks of its second. */
 function withRuns(blocksPastLink) {
-  const rig = new Rig({ geometry: geometryOf(512, ZONE_BLOCKS), singleCopy: true });
+  const index = { bufferBytes: 2 ** 20, nodeBudgetBytes: 2 ** 20 };
+  const rig = new Rig({ geometry: geometryOf(512, ZONE_BLOCKS), shape: {}, singleCopy: true, index });
   const { anchor, journal } = recoveryOf(rig);
   const [zone] = journal.zones;
   const runsInZone = ZONE_BLOCKS - rig.device.report(zone).writtenBlocks;
@@ -46,6 +47,17 @@ it.each([
   const { rig, found, lastBlock, runsInZone } = withRuns(blocksPastLink);
   for (let back = 0; back < lostBlocks; back++) rig.device.corrupt(lastBlock - back, zero);
   expect(found()).toEqual({ runs: runsInZone - lostBlocks, isDamaged });
+});
+
+it('does not go on past a run of two frames whose first is damaged', () => {
+  const { rig, commit, found, runsInZone } = withRuns(1);
+  const zone = recoveryOf(rig).journal.zones[1];
+  for (let cell = 0; cell < 3; cell++) rig.change((store) => store.put(1, 5, cell, Buffer.alloc(1500, 1)));
+  commit();
+  expect(rig.device.report(zone).writtenBlocks).toBe(3);
+  commit();
+  rig.device.corrupt(zone * ZONE_BLOCKS + 1, zero);
+  expect(found()).toEqual({ runs: runsInZone + 1, isDamaged: true });
 });
 
 it('takes the first run for damaged if later ones follow, and numbers new ones past them all', () => {

@@ -2,12 +2,23 @@
 import { expect, it, vi } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { readAnchor } from '../../src/log/anchor.js';
+import { Frame } from '../../src/log/frame.js';
 import { Medium } from '../../src/log/medium.js';
+import { stamp } from '../../src/log/stamp.js';
 import { checkJournals } from '../../src/store/copies/compare.js';
 import { Store } from '../../src/store/store.js';
 import { destroy } from '../crash/damage.js';
 import { BLOCK, geometryOf, Rig } from './fixture.js';
-import { collectAll, committerOf, journalZoneOf, lastBlockOf, recoveryOf, useUpZones, zero } from './probes.js';
+import {
+  collectAll,
+  committerOf,
+  journalZoneOf,
+  lastBlockOf,
+  recoveryOf,
+  takeZones,
+  useUpZones,
+  zero,
+} from './probes.js';
 
 const ZONE_BLOCKS = 8;
 const NOTES = 2;
@@ -51,8 +62,8 @@ class LargeState extends Rig {
   }
 }
 
-it.each([500, 50_000])('loses no commit, wherever in a zone it begins, with slices of %i bytes', (sliceBytes) => {
-  const rig = new LargeState({ singleCopy: true, sliceBytes });
+it.each([500, 35_000])('loses no commit, wherever in a zone it begins, with slices of %i bytes', (sliceBytes) => {
+  const rig = new LargeState({ singleCopy: true, sliceBytes, shape: { nodeBytes: 2048, groupBytes: 16_384 } });
   const { committer } = rig;
   for (let offset = 0; offset < ZONE_BLOCKS; offset++) {
     const endOffset = () => committer.journals.main.writtenRanges().at(-1).toOffset;
@@ -142,6 +153,30 @@ it('is made in one piece where that spares many copies', () => {
   }
   rig.committer.beginCheckpoint();
   expect(recoveryOf(rig).journal.endsAtAnchor).toBe(true);
+});
+
+it('is made in one piece where the copies that wait would find no room', () => {
+  const rig = new LargeState();
+  const { engine } = rig.store;
+  while (rig.committer.journals.waitingBytes <= engine.budget.runBytes) {
+    rig.change((store) => store.put(1, 1, 0, Buffer.alloc(2000, 1 + rig.notes++)));
+    rig.store.commit();
+  }
+  takeZones(rig, engine.levels.commit);
+  rig.committer.beginCheckpoint();
+  expect(recoveryOf(rig).journal.endsAtAnchor).toBe(true);
+});
+
+it('does not believe a frame that an earlier one of the same mount left in its place', () => {
+  const rig = new LargeState({ singleCopy: true });
+  rig.note();
+  collectAll(rig);
+  const { checkpoint, header } = recoveryOf(rig).anchor;
+  const makeStale = (frame) => {
+    Frame.sequence.write(frame.fill(0, Frame.byteLength), 0, checkpoint.sequence - 1);
+    stamp(frame, header.volumeId, checkpoint.address);
+  };
+  expect(rig.notesAfterCut((device) => device.corrupt(checkpoint.address, makeStale))).toBe(1);
 });
 
 it('is passed over, though a block of it is damaged, while it has no anchor', () => {

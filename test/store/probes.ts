@@ -48,6 +48,12 @@ export function useUpZones({ store }, leftCount) {
   while (zones.freeCount > leftCount) zones.touch(Object.assign(zones.allocate(0, clock), { open: false }));
 }
 
+/** All but so many of the free zones are in use, and `df` does not know. */
+export function takeZones({ store }, leftCount) {
+  const { clock, zones } = store.engine.log;
+  while (zones.freeCount > leftCount) zones.allocate(0, clock);
+}
+
 /** All but so many of the free zones are gone for good. */
 export function wearOutZones({ device, store }, leftCount) {
   const { zones } = store.engine.log;

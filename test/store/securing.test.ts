@@ -4,7 +4,7 @@ import { Journal } from '../../src/log/journal.js';
 import { destroy } from '../crash/damage.js';
 import { BLOCK, geometryOf } from './fixture.js';
 import { Ledger } from './ledger.js';
-import { committerOf, journalZoneOf, recoveryOf, useUpZones } from './probes.js';
+import { committerOf, journalZoneOf, recoveryOf, takeZones, useUpZones } from './probes.js';
 
 const ROOMY = { geometry: geometryOf(128, 128) };
 
@@ -34,7 +34,7 @@ it.each([
   ['gives it up if the copy costs little beside it', 128, () => {}, true],
   ['gives it up after five seconds', 16, (rig) => (rig.timeMs += 5000), true],
   ['gives it up if the host is short of room', 16, ({ device }) => (device.isHostShort = () => true), true],
-  ['gives it up if zones are short', 16, (rig) => useUpZones(rig, rig.store.engine.levels.operation - 1), true],
+  ['gives it up if zones are short', 16, (rig) => takeZones(rig, rig.store.engine.levels.operation - 1), true],
 ])('a commit %s', (_name, zoneBlocks, prepare, isReleased) => {
   const rig = new Ledger({ geometry: geometryOf(zoneBlocks === 16 ? 50 : 64, zoneBlocks) });
   const { zones } = rig.log;

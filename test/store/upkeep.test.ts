@@ -124,6 +124,31 @@ describe.each(Object.keys(BACKLOGS))('%s', (name) => {
   });
 });
 
+it('refuses a write at once if no pending preallocation can give it space', () => {
+  const rig = new Ledger();
+  rig.change((store) => store.promise(rig.object, 0, 80, SPARSE));
+  const bytes = (freeBlocks(rig) + 1) * BLOCK;
+  expect(rig.store.fit(rig.object, 10_000 * BLOCK, bytes)).toBeLessThan(bytes);
+  expect(rig.store.engine.fills.count).toBe(1);
+});
+
+it('moves tails that a crash has stranded, once they take the places of others, and commits that', () => {
+  const rig = new Ledger({ placement: 'sepgc' });
+  for (let crashes = 0; crashes < 2; crashes++) {
+    rig.putNoise(crashes, 1, 100);
+    rig.sync();
+    rig.device.finish(rig.extentOf(crashes).zone);
+    rig.device.flush();
+    rig.crash();
+    expect(rig.log.stranded.count).toBe(crashes + 1);
+    rig.idle();
+  }
+  expectAllCommitted(rig);
+  rig.remount();
+  expect(rig.log.stranded.count).toBeLessThan(2);
+  rig.verify();
+});
+
 it('keeps no more preallocations pending than a mount accepts', () => {
   const rig = new Ledger();
   watchShortfalls(rig, rig.store.engine.fills, 'step');
@@ -203,6 +228,15 @@ describe('where zones are short', () => {
     rig.store.commit();
     refusedOperation(rig);
     expectAllCommitted(rig);
+  });
+
+  it('a collection on request waits for them before its checkpoint', () => {
+    const { rig, committer, engine } = withLargeState();
+    const shortfalls = watchShortfalls(rig, committer, 'beginCheckpoint');
+    rig.putNoise(0, 7);
+    rig.clear(1, 7);
+    for (const step = rig.store.collect(); !step().done;) useUpZones(rig, engine.levels.index - 1);
+    expectNone(shortfalls);
   });
 
   it('a scrub waits for them before it writes the journal anew', () => {

@@ -3,6 +3,7 @@ import { expect, it, onTestFinished, vi } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { Medium } from '../../src/log/medium.js';
 import { Stream } from '../../src/log/segment.js';
+import { Budget } from '../../src/store/budget.js';
 import { noticesOf, recoverOrSearch } from '../../src/store/commit/recovery.js';
 import { Engine } from '../../src/store/engine.js';
 import { Store } from '../../src/store/store.js';
@@ -152,6 +153,15 @@ it.each([
   const device = new MemoryDevice(geometry);
   expect(() => Store.format(device, { random: (bytes) => new Random(1).bytes(bytes), shape })).toThrow(message);
   expect(device.counts).toMatchObject({ write: 0, flush: 0 });
+});
+
+it('makes a volume without second copies where they would leave it no room', () => {
+  const [geometry, shape] = [geometryOf(32, 16), { nodeBytes: 1024, groupBytes: 4096 }];
+  while (new Budget(geometry, shape, true).holdsVolume) geometry.zoneCount--;
+  const rig = new Rig({ geometry, shape });
+  expect(rig.store.stats().copies.state).toBe('no-room');
+  rig.write(rig.newObject(), 0, 1, 50);
+  rig.check();
 });
 
 it('counts every byte that reached the device, across a close, a crash and a torn run', () => {

@@ -1,7 +1,8 @@
 // Which zones the collector takes, how much it does in one step, and what it reports.
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { checksum } from '../../src/base/checksum.js';
 import { Collector } from '../../src/store/collect/collector.js';
+import { Relocation } from '../../src/store/collect/relocation.js';
 import { Shortlist } from '../../src/store/collect/shortlist.js';
 import { Snapshots } from '../../src/store/sharing/snapshots.js';
 import { BLOCK, geometryOf } from './fixture.js';
@@ -110,6 +111,25 @@ it('scans a bounded number of cells at a time', () => {
   expect(scan).toHaveBeenCalledTimes(3);
 });
 
+it('empties an open zone that is mostly dead, and does not take its missing summary for damage', () => {
+  const rig = new Ledger({ placement: 'sepgc' });
+  rig.putNoise(0, 8);
+  const { zone } = rig.extentOf(0);
+  rig.clear(2, 8);
+  collectAll(rig);
+  expect([resetsOf(rig, [zone]), rig.problems]).toEqual([[1], []]);
+  rig.verify();
+});
+
+it('gets to its victims on request, though writers fill the buffer faster than it drains', () => {
+  const rig = new Ledger({ geometry: geometryOf(128, 64), bufferBytes: 2 ** 25 });
+  const step = rig.store.collect();
+  let steps = 0;
+  do for (let chunk = 0; chunk < 34; chunk++) rig.putNoise(32 * chunk, 1, 10);
+  while (!step().done && ++steps < 100);
+  expect([steps > 1, steps < 100]).toEqual([true, true]);
+});
+
 it('leaves a zone alone that would gain it nothing', () => {
   const rig = new Ledger();
   fillZone(rig, 0, 15);
@@ -203,6 +223,13 @@ describe('cold data', () => {
     expect(rig.log.zones.prefersWorn).toBe(false);
     expect([reclaim(40), reclaim(8)]).toEqual([1, 2]);
     rig.verify();
+  });
+
+  it('is left where it is if its zone cannot be emptied', () => {
+    const { reclaim } = aged(96);
+    const empty = vi.spyOn(Relocation.prototype, 'empty').mockImplementation(() => [].values());
+    onTestFinished(() => empty.mockRestore());
+    expect([reclaim(48), empty.mock.calls.length]).toEqual([0, 1]);
   });
 
   it('stays while its zone lags little', () => {
