@@ -155,6 +155,27 @@ it.each([
   expect(device.counts).toMatchObject({ write: 0, flush: 0 });
 });
 
+it('makes a volume whose index has its second copy from the start', () => {
+  const device = new MemoryDevice(geometryOf(64, 64));
+  Store.format(device, { random: (bytes) => new Random(1).bytes(bytes) });
+  const store = Store.open(device, { now: () => 0, readOnly: true });
+  expect(store.stats().copies).toEqual({ state: 'whole', singleBytes: 0 });
+  expect(store.zones().filter(({ stream }) => stream === 'copy')).toHaveLength(1);
+});
+
+it('mends a short run from its copy, though a longer one came before it', () => {
+  const rig = new Rig(ROOMY);
+  rig.change((store) => store.put(store.newObject(), 5, 0, Buffer.alloc(200, 1)));
+  rig.store.commit();
+  rig.newObject();
+  rig.store.commit();
+  const run = lastBlockOf(rig, journalZoneOf(rig));
+  seal(rig);
+  rig.device.corrupt(run, zero);
+  rig.crash();
+  expect(rig.store.engine.counters.lastObject).toBe(2);
+});
+
 it('makes a volume without second copies where they would leave it no room', () => {
   const [geometry, shape] = [geometryOf(32, 16), { nodeBytes: 1024, groupBytes: 4096 }];
   while (new Budget(geometry, shape, true).holdsVolume) geometry.zoneCount--;
