@@ -157,6 +157,12 @@ export class Tree {
     }
   }
 
+  /** Loads the leaves that a scan within one high key would, without going through their cells. */
+  load(high: number, low: number, endLow: number): void {
+    do this.find(high, low);
+    while (this.#cursor.endHigh === high && (low = this.#cursor.endLow) < endLow);
+  }
+
   /** Records only the bytes that differ. */
   #replace(value: Buffer): void {
     const { frame, valueOffset: offset, valueLength: length } = this;

@@ -59,6 +59,12 @@ export function scanBucket(tree: Tree, bucket: Bucket, visit: BucketVisitor): vo
   tree.scan(high, first, high, visitCell, undefined, end);
 }
 
+/** Meets any damage that `scanBucket` would. */
+export function loadBucket(tree: Tree, bucket: Bucket): void {
+  const [high, first] = asideKey(bucket);
+  tree.load(high, first, first + SERIAL_LIMIT);
+}
+
 /** `used` ascends. Serials are taken downwards, so that a search for the newest mostly ends at once. */
 export function freeSerial(used: readonly number[]): number {
   const lowest = used[0] ?? SERIAL_LIMIT;

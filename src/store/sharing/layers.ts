@@ -12,7 +12,16 @@ import { type BlockMap, savedBytesOf } from '../objects/block-map.js';
 import { Chunk, MARK_BYTES } from '../objects/chunk.js';
 import { Entry, State } from '../objects/entry.js';
 import { MAX_ENTRY_BYTES, writeSpans } from '../objects/span.js';
-import { asideKey, type Bucket, bucketOfKey, freeSerial, LAYERS, scanBucket, SERIAL_LIMIT } from './aside.js';
+import {
+  asideKey,
+  type Bucket,
+  bucketOfKey,
+  freeSerial,
+  LAYERS,
+  loadBucket,
+  scanBucket,
+  SERIAL_LIMIT,
+} from './aside.js';
 
 /** In the place of a held layer's clock. */
 export const SHARED = 0;
@@ -59,6 +68,11 @@ export class Layers {
     scanBucket(this.#tree, this.#bucketOf(object, start), (serial, frame, offset, length) =>
       visit(serial, untilOf(frame, offset, length), () => this.point(frame, offset, length)),
     );
+  }
+
+  /** Reads what `scan` will. */
+  prepare(object: number, start: number): void {
+    loadBucket(this.#tree, this.#bucketOf(object, start));
   }
 
   /** The held layer with this clock, which may be new. A shared one always is. */

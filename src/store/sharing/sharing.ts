@@ -54,7 +54,7 @@ export class Sharing implements Keeper {
   /** `beforeLoans` is for a clone, which may make the volume's first. */
   readLayers(object: number, start: number, beforeLoans = false): void {
     const mayLend = (beforeLoans || !this.loans.isKnownFree(object)) && this.loans.mayLend(object);
-    if (mayLend || this.list.mayHold(object)) this.layers.scan(object, start, () => true);
+    if (mayLend || this.list.mayHold(object)) this.layers.prepare(object, start);
   }
 
   prepare(object: number, start: number): boolean {

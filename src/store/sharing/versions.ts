@@ -6,7 +6,7 @@ import { layout, u16, u48 } from '../../base/layout.js';
 import type { Tree } from '../../index/tree.js';
 import { FIRST_FREE_KIND, LAST_FREE_KIND } from '../contract.js';
 import { keyOf } from '../keys.js';
-import { asideKey, bucketOfKey, freeSerial, lastHighOf, scanBucket } from './aside.js';
+import { asideKey, bucketOfKey, freeSerial, lastHighOf, loadBucket, scanBucket } from './aside.js';
 import type { SnapshotList } from './snapshot-list.js';
 
 /** The value follows. `place` is what the bucket leaves open of the position. */
@@ -54,7 +54,7 @@ export class Versions {
   /** Reads what `preserve` will, for one cell or for all of a kind. */
   prepare(object: number, kind: number, position?: number): void {
     if (!this.#list.mayHold(object)) return;
-    if (position !== undefined) scanBucket(this.#tree, { object, kind, bucket: bucketOf(position) }, () => true);
+    if (position !== undefined) loadBucket(this.#tree, { object, kind, bucket: bucketOf(position) });
     else this.#tree.scan(...asideKey({ object, kind, bucket: 0 }), lastHighOf(object, kind), () => true);
   }
 
