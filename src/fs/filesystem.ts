@@ -2,7 +2,7 @@
 // A call answers, or throws a `Refusal` with its errno or `Damage` (EIO); anything else is a bug.
 import { Damage, type Errno, Refusal, verify } from '../base/errors.js';
 import { BLOCK_BYTES } from '../base/size.js';
-import type { ObjectStore } from '../store/contract.js';
+import { freeBytesOf, type ObjectStore } from '../store/contract.js';
 import { PRESENT } from '../store/sharing/past.js';
 import { type AttributeChanges, changeAttributes } from './attribute-changes.js';
 import { CellKind } from './cells.js';
@@ -263,12 +263,12 @@ export class Filesystem {
   }
 
   statfs(): Usage {
-    const { usableBytes, usedBytes } = this.#parts.store.space();
-    const freeBlocks = Math.floor((usableBytes - usedBytes) / BLOCK_BYTES);
+    const space = this.#parts.store.space();
+    const freeBlocks = Math.floor(freeBytesOf(space) / BLOCK_BYTES);
     const freeInodes = Math.floor((freeBlocks * BLOCK_BYTES) / (this.#parts.store.cellCharge * EMPTY_FILE_BYTES));
     return {
       blockBytes: BLOCK_BYTES,
-      blocks: usableBytes / BLOCK_BYTES,
+      blocks: space.usableBytes / BLOCK_BYTES,
       freeBlocks,
       inodes: this.#parts.inodes.count + freeInodes,
       freeInodes,

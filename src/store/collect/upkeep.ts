@@ -83,8 +83,8 @@ export class Upkeep {
   }
 
   #pay(): void {
-    // Writers must not outrun a commit that is due.
     const { buffer } = this.#engine;
+    // Writers must not outrun a commit that is due.
     const isDueSoon = buffer.chunkCount > COMMIT_DRAIN_CHUNKS && this.#committer.isRunNearlyLong;
     if (isDueSoon || (buffer.blockCount > 0 && this.#committer.isDue)) this.drainSome(2 * STEP_DRAIN_BLOCKS);
     this.#fitBuffer();
